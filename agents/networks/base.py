@@ -1,0 +1,28 @@
+"""The one interface of every network: boards in; policy, value and distance out."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from sokoban_env.jit import Array
+
+
+class Heads(NamedTuple):
+    policy: Tensor  # (n, actions) logits, before any mask
+    value: Tensor  # (n,) the logit of the outcome: 0 if dead, else 1 - 0.01 a step
+    distance: Tensor  # (n,) actions left to the goal
+    survival: Tensor | None = None  # (n, actions) logits that the level stays solvable
+
+
+class Network(nn.Module):
+    """Takes (n, height, width) boards as a numpy array."""
+
+    def forward(self, boards: Array) -> Heads:
+        raise NotImplementedError
+
+    def fold_batch_norm(self) -> None:
+        """Merge batch norms into the layers before them. The network is then for inference only."""
+
+    def tensor(self, array: Array) -> Tensor:
+        return torch.from_numpy(array).to(next(self.parameters()).device)

@@ -1,0 +1,38 @@
+"""What a stored model needs to rebuild its network."""
+
+from dataclasses import dataclass
+
+from agents.actions import ACTION_LEVELS
+from sokoban_env.errors import SokobanError, check_choice, check_integer
+
+FIXED_SIZE_ARCHITECTURES = ("window", "ge", "schmidt", "ta")
+ARCHITECTURES = ("residual", "forecast", *FIXED_SIZE_ARCHITECTURES)
+
+
+@dataclass(frozen=True)
+class NetworkConfig:
+    architecture: str = "residual"
+    actions: str = "pushes"
+    channels: int = 48  # of residual and forecast; the hidden width of window
+    blocks: int = 6
+    repeats: int = 1
+    equivariant: bool = True
+    batch_norm: bool = False
+    shape: tuple[int, int] | None = None  # the largest board of a fixed-size architecture
+    q_values: bool = False  # whether the policy head holds action values, not logits
+    masks: bool = True  # whether play avoids repeated states and quickly detected deadlocks
+
+    def __post_init__(self) -> None:
+        check_choice("architecture", self.architecture, ARCHITECTURES)
+        check_choice("actions", self.actions, ACTION_LEVELS)
+        check_integer("channels", self.channels, 8, 1024)
+        check_integer("blocks", self.blocks, 1, 64)
+        check_integer("repeats", self.repeats, 1, 64)
+        for side in self.shape or ():
+            check_integer("shape", side, 3, 255)
+        if self.pushes and self.architecture in FIXED_SIZE_ARCHITECTURES:
+            raise SokobanError(f"the {self.architecture} network takes only actions=moves")
+
+    @property
+    def pushes(self) -> bool:
+        return self.actions == "pushes"

@@ -1,0 +1,199 @@
+"""The Gymnasium environment."""
+
+import operator
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from sokoban_env.errors import SokobanError, check_choice
+from sokoban_env.generation.generator import LevelGenerator, Size, Span
+from sokoban_env.jit import Array
+from sokoban_env.level import Level, board_text, pad_boards
+from sokoban_env.observations import Observer
+from sokoban_env.rendering.frames import draw_frame
+from sokoban_env.rendering.window import Window
+from sokoban_env.rewards import RewardLike, Scorer
+from sokoban_env.rules import SOLVED, goals_gained, move, survey
+from sokoban_env.supply import Levels, LevelSupply, reject_arguments
+
+_ONLY_SLOT = np.zeros(1, np.int64)
+
+
+class State(NamedTuple):
+    """A hashable snapshot of the board."""
+
+    cells: bytes
+    player: int
+    empty_goals: int
+
+
+def check_action(action: Any, count: int) -> int:
+    """Return the action as an int, or raise unless it is one of `count`."""
+    try:
+        number = operator.index(action)
+    except TypeError:
+        number = -1
+    if not 0 <= number < count:
+        raise SokobanError(f"an action must be a whole number from 0 to {count - 1}, not {action!r}")
+    return number
+
+
+class SokobanEnv(gym.Env[Array, int]):
+    """Push boxes until every goal holds one.
+
+    Actions: `Discrete(4)`: 0 up, 1 right, 2 down, 3 left. Walking into a box pushes it.
+
+    Observations, all uint8:
+        "propositions": (height, width, 4) isFree, isBox, isGoal, isPlayer; a wall is all zeros.
+        "planes": (4, height, width) wall, box, player, goal.
+        "rgb": (height * tile_size, width * tile_size, 3).
+
+    Rewards: by default -0.1 a step, +1 for a box onto a goal, -1 for one off, +10 for solving.
+
+    End: terminated when every goal holds a box, which `info["is_success"]` repeats. `gym.make`
+    truncates after `max_episode_steps`, 120 by default.
+
+    Reset options: `{"level": text or Level}`, or `{"index": i}` to choose among `levels`.
+
+    Args:
+        size: (height, width) with the outer wall, each a number or a (low, high) range. With
+            `levels`, the size to pad to; the default fits the largest.
+        boxes: a number or a (low, high) range.
+        stage: a curriculum stage from 1 to 100. The default is the hardest.
+        generator: a `LevelGenerator`, for its other settings.
+        levels: a file, folder, zip, collection name or sequence of levels to draw from at random.
+        observation: see above.
+        tile_size: pixels a cell in "rgb" observations.
+        reward: a preset's name, a `Reward`, or a function of a `Transition`.
+        render_mode: "human", "rgb_array" or "ansi".
+    """
+
+    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
+
+    def __init__(
+        self,
+        *,
+        size: Size | None = None,
+        boxes: Span | None = None,
+        stage: int | None = None,
+        generator: LevelGenerator | None = None,
+        levels: Levels | None = None,
+        observation: str = "propositions",
+        tile_size: int = 8,
+        reward: RewardLike = "boxoban",
+        render_mode: str | None = None,
+        **unknown: Any,
+    ) -> None:
+        reject_arguments(unknown)
+        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self.render_mode = render_mode
+        self.observer = Observer(observation, tile_size)
+        self._scorer = Scorer(reward)
+        self._supply = LevelSupply(1, size, boxes, stage, generator, levels)
+        self.shape = self._supply.shape
+        self.observation_space = self.observer.space(self.shape)
+        self.action_space = gym.spaces.Discrete(4)
+        self._board = np.zeros(self.shape, np.uint8)
+        self._start: Level | Array | None = None
+        self._player = self._empty_goals = 0
+        self._standing_still = False
+        self._seeded_from: np.random.Generator | None = None
+        self._window: Window | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        if self.np_random is not self._seeded_from:
+            self._seeded_from = self.np_random
+            self._supply.seed(0, self.np_random)
+        level = self._supply.chosen_level(options or {})
+        board = pad_boards(level.board, self.shape) if level else self._supply.take(_ONLY_SLOT)[0]
+        self._start, self._board = level or board, board.copy()
+        self._player, self._empty_goals = survey(self._board.reshape(-1))
+        if self.render_mode == "human":
+            self.render()
+        return self.observer(self._board), {"is_success": False}
+
+    def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        direction = check_action(action, 4)
+        if self._start is None:
+            raise gym.error.ResetNeeded("call reset before step")
+        board, scorer, events = self._board, self._scorer, 0
+        before = board.copy() if scorer.needs_boards else board
+        if self._standing_still:
+            self._standing_still = False
+        else:
+            self._player, events = move(board.ravel(), self.shape[1], self._player, direction)
+            self._empty_goals -= goals_gained(events)
+        solved = self._empty_goals == 0
+        if solved:
+            events |= SOLVED
+        if scorer.needs_boards:
+            step = before[None], np.array([direction]), board[None], np.array([events])
+            reward = scorer.score(*step).item()
+        else:
+            reward = scorer.table.item(events)
+        if self.render_mode == "human":
+            self.render()
+        return self.observer(board), reward, solved, False, {"is_success": solved}
+
+    @property
+    def board(self) -> Array:
+        """A copy of the (height, width) cell flags; see `sokoban_env.rules`."""
+        return self._board.copy()
+
+    @property
+    def level(self) -> Level:
+        """The level that this episode started from."""
+        if self._start is None:
+            raise gym.error.ResetNeeded("call reset first")
+        return self._start if isinstance(self._start, Level) else Level.from_board(self._start)
+
+    @property
+    def stage(self) -> int | None:
+        return self._supply.stage
+
+    def set_stage(self, stage: int) -> None:
+        """Generate at this curriculum stage from the next reset on."""
+        self._supply.set_stage(stage)
+
+    def get_state(self) -> State:
+        """Snapshot the board, for search. Wrappers' state, such as the step count, is not in it."""
+        return State(self._board.tobytes(), self._player, self._empty_goals)
+
+    def set_state(self, state: State) -> Array:
+        """Go back to a snapshot from an env of this size, and return its observation."""
+        if not isinstance(state, State) or len(state.cells) != self._board.size:
+            raise SokobanError("set_state needs the result of get_state on an env of this size")
+        self._board = np.frombuffer(state.cells, np.uint8).reshape(self.shape).copy()
+        self._player, self._empty_goals = state.player, state.empty_goals
+        if self._start is None:
+            self._start = self.board
+        return self.observer(self._board)
+
+    def stand_still(self) -> None:
+        """Make the next step leave the board alone: for wrappers whose actions can do nothing."""
+        self._standing_still = True
+
+    def render(self) -> Any:
+        if self.render_mode == "ansi":
+            start = self._start
+            is_drawn = isinstance(start, Level) and start.matches(self._board)
+            return board_text(self.level.drawing(self._board) if is_drawn else self._board)
+        if self.render_mode == "rgb_array":
+            return draw_frame(self._board)
+        if self.render_mode == "human":
+            self._window = self._window or Window()
+            self._window.show(draw_frame(self._board))
+            self._window.wait(1 / self.metadata["render_fps"])
+        return None
+
+    def close(self) -> None:
+        if self._window:
+            self._window.close()
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_window": None}

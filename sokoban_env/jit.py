@@ -1,0 +1,43 @@
+"""The compiler settings that every kernel shares.
+
+Kernels never allocate: callers pass in all the arrays they need. That lets numba drop reference
+counting, which otherwise costs more than the work itself in calls that take a tuple of arrays.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+import numpy.typing as npt
+
+Array: TypeAlias = npt.NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    shared: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "_nrt": False,
+        "no_cfunc_wrapper": True,
+        **options,
+    }
+    try:
+        return cast(Function, numba.njit(cache=True, **shared)(function))
+    except RuntimeError:  # no folder is writable, so compile in every process
+        return cast(Function, numba.njit(**shared)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python or other kernels call."""
+    return _compile(function)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call; without a Python entry it compiles faster."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inline(function: Function) -> Function:
+    """Compile a few lines that only kernels call, and paste them into each caller."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)

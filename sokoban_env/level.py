@@ -1,0 +1,177 @@
+"""A Sokoban level: immutable, validated and hashable."""
+
+import textwrap
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sokoban_env.errors import LevelError
+from sokoban_env.jit import Array
+from sokoban_env.playing_area import find_playing_area
+from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL
+
+MAX_SIDE = 255
+
+_FLAGS = {
+    "#W": WALL,
+    " -_": FLOOR,
+    "$b": FLOOR | BOX,
+    ".": FLOOR | GOAL,
+    "*B": FLOOR | BOX | GOAL,
+    "@p": FLOOR | PLAYER,
+    "+P": FLOOR | PLAYER | GOAL,
+}
+SYMBOLS = "".join(_FLAGS)
+TO_FLAGS = bytes.maketrans(
+    SYMBOLS.encode(), bytes(flags for symbols, flags in _FLAGS.items() for _ in symbols)
+)
+_TO_SYMBOLS = bytes.maketrans(bytes(_FLAGS.values()), bytes(ord(key[0]) for key in _FLAGS))
+
+
+def board_text(board: Array) -> str:
+    """XSB text of a board. An empty row is written as `-`, since a blank line ends a board."""
+    rows = (row.tobytes().translate(_TO_SYMBOLS).decode().rstrip() for row in board)
+    return "\n".join(row or "-" for row in rows)
+
+
+def _parse_drawing(text: str) -> Array:
+    plain = "\n".join(line.expandtabs().rstrip() for line in text.splitlines())
+    rows = textwrap.dedent(plain.replace("-", " ").replace("_", " ")).strip("\n").split("\n")
+    rows = [row.rstrip() for row in rows]
+    height, width = len(rows), max(map(len, rows))
+    if width == 0:
+        raise LevelError("the board is empty")
+    if max(height, width) > MAX_SIDE:
+        raise LevelError(f"the board is {height}x{width}; the limit is {MAX_SIDE} a side")
+    for number, row in enumerate(rows, 1):
+        if unknown := row.strip(SYMBOLS):
+            raise LevelError(f"row {number} of the board has the unknown symbol {unknown[0]!r}")
+    flags = "".join(row.ljust(width) for row in rows).encode().translate(TO_FLAGS)
+    return np.frombuffer(flags, np.uint8).reshape(height, width)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Saved moves in LURD notation. A saved game may stop short of the goal."""
+
+    moves: str
+    title: str = ""
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Level:
+    """A valid board with its title, author, notes and saved solutions.
+
+    `Level(text)` parses XSB text and raises `LevelError` unless it is playable. `str(level)` gives
+    the text back, decoration included. Levels are equal when they are drawn the same.
+    """
+
+    title: str
+    author: str
+    notes: str
+    solutions: tuple[Solution, ...]
+    error: str | None  # None, except on an InvalidLevel
+    _text: str
+    _cells: bytes
+    _shape: tuple[int, int]
+
+    def __init__(
+        self,
+        text: str,
+        title: str = "",
+        author: str = "",
+        notes: str = "",
+        solutions: Iterable[Solution] = (),
+    ) -> None:
+        if not isinstance(text, str):
+            raise LevelError(f"a level is XSB text, not {type(text).__name__}")
+        drawing = _parse_drawing(text)
+        board, cause = find_playing_area(drawing)
+        if cause:
+            raise LevelError(cause)
+        self._set(title=title, author=author, notes=notes, solutions=tuple(solutions), error=None)
+        self._set(_text=board_text(drawing), _cells=board.tobytes(), _shape=board.shape)
+
+    def _set(self, **fields: Any) -> None:
+        self.__dict__.update(fields)
+
+    @staticmethod
+    def from_board(board: Array, title: str = "") -> "Level":
+        """The level that starts from a (height, width) array of cell flags."""
+        return Level(board_text(board), title)
+
+    @property
+    def board(self) -> Array:
+        """A new (height, width) array of cell flags; all outside the playing area is wall."""
+        return np.frombuffer(self._cells, np.uint8).reshape(self.shape).copy()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(height, width)."""
+        return self._shape
+
+    @property
+    def boxes(self) -> int:
+        """The number of boxes in the playing area."""
+        return int(np.count_nonzero(self.board & BOX))
+
+    def matches(self, board: Array) -> bool:
+        """Whether a board, perhaps padded, has this level's walls and goals."""
+        fixed = pad_boards(self.board, (board.shape[0], board.shape[1])) & (FLOOR | GOAL)
+        return np.array_equal(board & (FLOOR | GOAL), fixed)
+
+    def drawing(self, board: Array | None = None) -> Array:
+        """The cell flags as drawn, with decoration; `board` replaces the playing area."""
+        height, width = self.shape
+        start = self.board
+        playing = start if board is None else board[:height, :width]
+        return np.where(start != WALL, playing, _parse_drawing(self._text))
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._text!r}, title={self.title!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Level) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+
+class InvalidLevel(Level):
+    """Holds the place of an unplayable board in a collection, so later levels keep their numbers.
+
+    `error` names the file, line and cause. Any use of the board raises it as a `LevelError`.
+    """
+
+    def __init__(self, text: str, error: str, title: str = "") -> None:
+        self._set(_text=text, _cells=b"", error=error, title=title)
+        self._set(author="", notes="", solutions=())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        raise LevelError(self.error)
+
+
+def as_level(level: Level | str) -> Level:
+    """Accept a Level or XSB text."""
+    return level if isinstance(level, Level) else Level(level)
+
+
+def pad_boards(boards: Array, shape: tuple[int, int]) -> Array:
+    """Add walls below and to the right of (..., height, width) boards, up to `shape`."""
+    height, width = boards.shape[-2:]
+    if (height, width) == shape:
+        return boards
+    if height > shape[0] or width > shape[1]:
+        raise LevelError(
+            f"a {height}x{width} level does not fit the size {shape[0]}x{shape[1]}; "
+            f"use size=({max(height, shape[0])}, {max(width, shape[1])}) or more"
+        )
+    padded = np.zeros((*boards.shape[:-2], *shape), np.uint8)
+    padded[..., :height, :width] = boards
+    return padded

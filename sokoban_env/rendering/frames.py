@@ -1,0 +1,85 @@
+"""One picture of a board for people, with optional overlays and a caption."""
+
+from collections.abc import Iterable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from sokoban_env.errors import printable
+from sokoban_env.jit import Array
+from sokoban_env.rendering.sprites import BACKGROUND, draw_boards
+from sokoban_env.rules import WALL
+
+_LINE_HEIGHT = 20
+_TEXT_COLOUR = (232, 234, 240)
+_STEPS = ((0, -1), (1, 0), (0, 1), (-1, 0))
+
+
+class Arrow(NamedTuple):
+    cell: int
+    direction: int
+    weight: float  # from 0 to 1
+
+
+@cache
+def _font() -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
+    return ImageFont.load_default(13)
+
+
+def fitting_tile_size(shape: tuple[int, ...], pixels: int = 800, largest: int = 32) -> int:
+    return max(1, min(largest, pixels // max(shape)))
+
+
+def _hide_solid_rock(pixels: Array, board: Array, tile: int) -> None:
+    """Paint over the walls that touch no floor, so that the room stands out."""
+    floor = np.pad(board != WALL, 1)
+    near_floor = np.lib.stride_tricks.sliding_window_view(floor, (3, 3)).any((2, 3))
+    pixels[~near_floor.repeat(tile, 0).repeat(tile, 1)] = BACKGROUND
+
+
+def _draw_arrow(pen: ImageDraw.ImageDraw, arrow: Arrow, width: int, tile: int) -> None:
+    row, column = divmod(arrow.cell, width)
+    (dx, dy), size = _STEPS[arrow.direction], tile * (0.1 + 0.3 * arrow.weight)
+    x, y = (column + 0.5 + 0.5 * dx) * tile, (row + 0.5 + 0.5 * dy) * tile
+    tip = (x + 1.4 * size * dx, y + 1.4 * size * dy)
+    corners = [tip, (x - size * dy, y + size * dx), (x + size * dy, y - size * dx)]
+    pen.polygon(corners, (20, 24, 36, 230), (255, 255, 255, 255))
+
+
+def add_caption(pixels: Array, caption: str, min_width: int = 0) -> Array:
+    """Centre a picture above lines of text. Lines that are too long are cut."""
+    lines = caption.split("\n")
+    width = max(pixels.shape[1], min_width)
+    image = Image.new("RGB", (width, len(pixels) + _LINE_HEIGHT * len(lines) + 6), BACKGROUND)
+    image.paste(Image.fromarray(pixels), ((width - pixels.shape[1]) // 2, 0))
+    pen = ImageDraw.Draw(image)
+    for number, line in enumerate(lines):
+        text = printable(line)[:200]
+        while len(text) > 3 and pen.textlength(text, _font()) > width - 8:
+            text = text[:-4] + "..."
+        place = (width / 2, len(pixels) + 5 + number * _LINE_HEIGHT)
+        pen.text(place, text, _TEXT_COLOUR, _font(), "ma")
+    return np.array(image)
+
+
+def draw_frame(
+    board: Array,
+    tile_size: int | None = None,
+    dead_squares: Array | None = None,
+    arrows: Iterable[Arrow] = (),
+) -> Array:
+    """An RGB picture of a board, such as `level.board`. `dead_squares` are hatched."""
+    tile = tile_size or fitting_tile_size(board.shape)
+    pixels = draw_boards(board, tile)
+    _hide_solid_rock(pixels, board, tile)
+    if dead_squares is not None:
+        stripes = np.indices(pixels.shape[:2]).sum(0) % max(tile // 4, 2) < max(tile // 16, 1)
+        hatched = stripes & dead_squares.repeat(tile, 0).repeat(tile, 1)
+        pixels[hatched] = pixels[hatched] * 0.72
+    image = Image.fromarray(pixels)
+    pen = ImageDraw.Draw(image, "RGBA")
+    for arrow in arrows:
+        _draw_arrow(pen, arrow, board.shape[1], tile)
+    return np.array(image)

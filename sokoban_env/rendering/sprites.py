@@ -1,0 +1,86 @@
+"""The tiles. They are drawn on a grid of 8 units, so that they stay crisp at 8 pixels.
+
+Shape tells every state apart: a goal is a diamond, a box a square, and the player round.
+"""
+
+from functools import cache
+
+import numpy as np
+from PIL import Image, ImageDraw
+
+from sokoban_env.jit import Array
+from sokoban_env.rules import BOX, GOAL, PLAYER, WALL
+
+Colour = tuple[int, int, int]
+
+BACKGROUND: Colour = (38, 42, 54)
+_BRICK: Colour = (84, 92, 112)
+_MORTAR: Colour = (62, 68, 86)
+_FLOOR: Colour = (238, 233, 221)
+_SEAM: Colour = (226, 220, 205)
+_GOAL: Colour = (208, 52, 84)
+_CRATE, _CRATE_EDGE = (236, 166, 66), (140, 84, 24)
+_PLACED, _PLACED_EDGE = (34, 158, 118), (14, 92, 70)
+_PLAYER, _PLAYER_ON_GOAL = (38, 104, 214), (120, 62, 190)
+_WHITE: Colour = (255, 255, 255)
+_CANVAS = 256
+
+
+def _at(*units: float) -> list[float]:
+    return [unit * _CANVAS / 8 for unit in units]
+
+
+def _diamond(pen: ImageDraw.ImageDraw, radius: float, colour: Colour) -> None:
+    pen.polygon(_at(4, 4 - radius, 4 + radius, 4, 4, 4 + radius, 4 - radius, 4), colour)
+
+
+def _draw_tile(flags: int) -> Image.Image:
+    image = Image.new("RGB", (_CANVAS, _CANVAS), _MORTAR if flags == WALL else _SEAM)
+    pen = ImageDraw.Draw(image)
+    if flags == WALL:
+        for brick in ((0.25, 0.25, 7.75, 3.75), (-4, 4.25, 3.75, 7.75), (4.25, 4.25, 12, 7.75)):
+            pen.rounded_rectangle(_at(*brick), 10, _BRICK)
+        return image
+    pen.rectangle(_at(0.12, 0.12, 7.88, 7.88), _FLOOR)
+    if flags & BOX:
+        face, edge = (_PLACED, _PLACED_EDGE) if flags & GOAL else (_CRATE, _CRATE_EDGE)
+        pen.rounded_rectangle(_at(0.4, 0.4, 7.6, 7.6), 22, face, edge, 20)
+        if flags & GOAL:
+            _diamond(pen, 2.3, _WHITE)
+        else:
+            pen.line(_at(1, 1, 7, 7), edge, 16)
+            pen.line(_at(1, 7, 7, 1), edge, 16)
+    elif flags & PLAYER:
+        for x, y in ((0, 0), (8, 0), (0, 8), (8, 8)) if flags & GOAL else ():
+            pen.polygon(_at(x, y, abs(x - 2.6), y, x, abs(y - 2.6)), _GOAL)
+        pen.ellipse(_at(0.8, 0.8, 7.2, 7.2), _PLAYER_ON_GOAL if flags & GOAL else _PLAYER)
+        for left in (2.1, 4.8):
+            pen.ellipse(_at(left, 2.6, left + 1.1, 4.2), _WHITE)
+        pen.arc(_at(2.6, 3.6, 5.4, 6), 30, 150, _WHITE, 11)
+    elif flags & GOAL:
+        _diamond(pen, 2.4, _GOAL)
+    return image
+
+
+def _plain_colour(flags: int) -> Colour:
+    if flags & BOX:
+        return _PLACED if flags & GOAL else _CRATE
+    if flags & PLAYER:
+        return _PLAYER_ON_GOAL if flags & GOAL else _PLAYER
+    return _GOAL if flags & GOAL else _BRICK if flags == WALL else _FLOOR
+
+
+@cache
+def atlas(tile_size: int) -> Array:
+    """(16, tile_size, tile_size, 3) tiles by cell flags. Tiles under 4 pixels are one colour."""
+    size = (tile_size, tile_size)
+    if tile_size < 4:
+        return np.stack([Image.new("RGB", size, _plain_colour(flags)) for flags in range(16)])
+    return np.stack([_draw_tile(flags).resize(size, Image.Resampling.BOX) for flags in range(16)])
+
+
+def draw_boards(boards: Array, tile_size: int) -> Array:
+    """(..., height * tile_size, width * tile_size, 3) pictures of (..., height, width) boards."""
+    *batch, height, width = boards.shape
+    tiles = atlas(tile_size)[boards].swapaxes(-4, -3)
+    return tiles.reshape(*batch, height * tile_size, width * tile_size, 3)

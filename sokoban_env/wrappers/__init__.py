@@ -1,0 +1,14 @@
+"""Wrappers for `SokobanEnv`."""
+
+from sokoban_env.wrappers.actions import GymSokobanActions, PushActions
+from sokoban_env.wrappers.episodes import EndOnDeadlock, RandomSymmetry
+from sokoban_env.wrappers.views import PadObservation, PlayerCentred
+
+__all__ = [
+    "EndOnDeadlock",
+    "GymSokobanActions",
+    "PadObservation",
+    "PlayerCentred",
+    "PushActions",
+    "RandomSymmetry",
+]

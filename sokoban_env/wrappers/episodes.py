@@ -1,0 +1,57 @@
+"""Wrappers that change how episodes start and end."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from sokoban_env.deadlocks.detector import TESTS, DeadlockDetector, check_tests
+from sokoban_env.jit import Array
+from sokoban_env.level import Level
+from sokoban_env.rules import BOX
+from sokoban_env.symmetry import Augmentation
+from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
+
+
+class RandomSymmetry(SokobanWrapper):
+    """Start each level under a random symmetry, at a random place within the env's size.
+
+    Quarter turns are left out where the turned room would not fit.
+    """
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        self.env.reset(seed=seed, options=options)
+        board = Augmentation(self.game.board[None], self.np_random).boards[0]
+        return self.env.reset(options={"level": Level.from_board(board, self.game.level.title)})
+
+
+class EndOnDeadlock(SokobanWrapper):
+    """Terminate once a test proves the level lost, and add `penalty` to that step's reward.
+
+    `info["deadlock"]` is the name of the test, or "" while there is none.
+    """
+
+    def __init__(self, env: Env, tests: Iterable[str] = TESTS, penalty: float = 0.0) -> None:
+        self._tests, self._penalty = check_tests(tests), float(penalty)
+        super().__init__(env, tests=self._tests, penalty=penalty)
+        self._detector: DeadlockDetector | None = None
+        self._boxes, self._cause = np.zeros(0, np.uint8), ""
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        self._detector = None
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, action: int) -> Step:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        board = self.game.board
+        if self._detector is None or not np.array_equal(board & BOX, self._boxes):
+            self._detector = self._detector or DeadlockDetector(board, self._tests)
+            self._boxes, self._cause = board & BOX, self._detector.find(board) or ""
+        info["deadlock"] = self._cause
+        if self._cause:
+            return observation, float(reward) + self._penalty, True, truncated, info
+        return observation, reward, terminated, truncated, info
