@@ -43,7 +43,9 @@ def cheapest_matching(assignment: Assignment, rows: int, columns: int) -> int:
             current, least, nearest = owner[column], _HUGE, 0
             for other in range(1, columns + 1):
                 if not used[other]:
-                    reduced = costs[current - 1, other - 1] - row_price[current] - column_price[other]
+                    reduced = (
+                        costs[current - 1, other - 1] - row_price[current] - column_price[other]
+                    )
                     if reduced < slack[other]:
                         slack[other], came_from[other] = reduced, column
                     if slack[other] < least:

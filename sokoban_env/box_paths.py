@@ -40,7 +40,12 @@ def new_box_paths(size: int) -> BoxPaths:
 def find_blocks(paths: BoxPaths, cells: Array, width: int) -> None:
     """Tarjan's biconnected components. Call it, with the moving box lifted, before `spread`."""
     order, block = paths.order, paths.block
-    low, parent, tried, by_order = paths.search[0], paths.search[1], paths.search[2], paths.search[3]
+    low, parent, tried, by_order = (
+        paths.search[0],
+        paths.search[1],
+        paths.search[2],
+        paths.search[3],
+    )
     fill(order, 0)
     visits = 0
     for root in range(len(cells)):

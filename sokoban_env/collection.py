@@ -71,6 +71,10 @@ class LevelCollection(Sequence[Level]):
         """File, line and cause for each invalid board."""
         return [part.error for part in self._parts if isinstance(part, Level) and part.error]
 
+    def check_any_valid(self) -> None:
+        if len(errors := self.errors) == len(self):
+            raise LevelError(errors[0] if errors else "there is no level")
+
     def valid(self) -> "LevelCollection":
         """The playable levels, renumbered."""
         return LevelCollection(
@@ -79,11 +83,10 @@ class LevelCollection(Sequence[Level]):
 
     def boards(self, shape: tuple[int, int] | None = None) -> Array:
         """The valid levels as one (n, height, width) array, padded to `shape` or the largest."""
+        self.check_any_valid()
         blocks = [
             part.boards if isinstance(part, BoardBlock) else part.board[None]
             for part in self.valid()._parts
         ]
-        if not blocks:
-            raise LevelError("; ".join(["there is no valid level", *self.errors[:1]]))
         shape = shape or (max(b.shape[1] for b in blocks), max(b.shape[2] for b in blocks))
         return np.concatenate([pad_boards(block, shape) for block in blocks])

@@ -35,7 +35,9 @@ def check_action(action: Any, count: int) -> int:
     except TypeError:
         number = -1
     if not 0 <= number < count:
-        raise SokobanError(f"an action must be a whole number from 0 to {count - 1}, not {action!r}")
+        raise SokobanError(
+            f"an action must be a whole number from 0 to {count - 1}, not {action!r}"
+        )
     return number
 
 

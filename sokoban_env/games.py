@@ -72,7 +72,9 @@ def _route(
 ) -> int:
     longest = 1
     for index in range(len(games)):
-        length = route_push(region, steps, games[index], width, players[index], pushes[index], to[index])
+        length = route_push(
+            region, steps, games[index], width, players[index], pushes[index], to[index]
+        )
         if length == 0:
             to[index, 0] = STAND
         longest = max(longest, length)
@@ -96,7 +98,9 @@ class Games:
         """The moves that make one push in each game, as (longest route, games)."""
         size, players = self.cells.shape[1], self.status[:, PLAYER_CELL].copy()
         routes, steps = np.full(self.cells.shape, SKIP, np.int8), np.zeros(size, np.int64)
-        longest = _route(new_region(size), steps, self.cells, self._shape[2], players, pushes, routes)
+        longest = _route(
+            new_region(size), steps, self.cells, self._shape[2], players, pushes, routes
+        )
         return np.ascontiguousarray(routes[:, :longest].T, np.int64)
 
     def advance(self, moves: Array, rewards: Array, solved: Array, truncated: Array) -> bool:

@@ -175,3 +175,9 @@ def pad_boards(boards: Array, shape: tuple[int, int]) -> Array:
     padded = np.zeros((*boards.shape[:-2], *shape), np.uint8)
     padded[..., :height, :width] = boards
     return padded
+
+
+def crop_board(board: Array) -> Array:
+    """The floor with one wall around it."""
+    rows, columns = np.flatnonzero(board.any(1)), np.flatnonzero(board.any(0))
+    return board[rows[0] - 1 : rows[-1] + 2, columns[0] - 1 : columns[-1] + 2]

@@ -17,7 +17,7 @@ class Playthrough:
     def __init__(self, board: Array) -> None:
         self.board = board.copy()
         self._cells = self.board.reshape(-1)
-        self._player = survey(self._cells)[0]
+        self.player = survey(self._cells)[0]
         self._letters: list[str] = []
         self._router = Router(board.shape)
 
@@ -26,12 +26,16 @@ class Playthrough:
         return "".join(self._letters)
 
     @property
+    def moves(self) -> int:
+        return len(self._letters)
+
+    @property
     def solved(self) -> bool:
         return survey(self._cells)[1] == 0
 
     def move(self, direction: int) -> bool:
         """Make one move. Returns whether it was legal."""
-        self._player, events = move(self._cells, self.board.shape[1], self._player, direction)
+        self.player, events = move(self._cells, self.board.shape[1], self.player, direction)
         if events:
             letter = LETTERS[direction]
             self._letters.append(letter.upper() if events & PUSHED else letter)
@@ -39,7 +43,7 @@ class Playthrough:
 
     def push(self, push: int) -> int:
         """Walk to a push and make it. Returns the number of moves; 0 if it was illegal."""
-        return sum(map(self.move, self._router.moves(self._cells, self._player, push)))
+        return sum(map(self.move, self._router.moves(self._cells, self.player, push)))
 
 
 def count_pushes(lurd: str) -> int:
@@ -53,6 +57,17 @@ def to_lurd(board: Array, actions: Iterable[int], pushes: bool) -> str:
         if not (game.push if pushes else game.move)(int(action)):
             raise SokobanError(f"action {action} is illegal after {game.lurd!r}")
     return game.lurd
+
+
+def actions_of(board: Array, lurd: str, pushes: bool) -> list[int]:
+    """The inverse of `to_lurd`."""
+    game, actions = Playthrough(board), []
+    for letter in lurd:
+        direction = LETTERS.index(letter.lower())
+        game.move(direction)
+        if not pushes or letter.isupper():
+            actions.append(4 * game.player + direction if pushes else direction)
+    return actions
 
 
 def replay(level: Level, lurd: str) -> Iterator[Array]:

@@ -62,7 +62,9 @@ PRESETS = {
     "boxoban": Reward(-0.1, solved=10, box_on_goal=1, box_off_goal=-1),
     "scaled": Reward(-0.01, solved=1, box_on_goal=0.1, box_off_goal=-0.1, additive=False),
     "literal": Reward(-0.1, box_on_goal=1, box_off_goal=-1, no_effect=-1, additive=False),
-    "tabular": Reward(-1, solved=500, box_on_goal=50, box_off_goal=-50, deadlock=-2, additive=False),
+    "tabular": Reward(
+        -1, solved=500, box_on_goal=50, box_off_goal=-50, deadlock=-2, additive=False
+    ),
     "clipped": Reward(0, solved=1, box_on_goal=1, box_off_goal=-1, deadlock=-1, additive=False),
     "matching": Reward(matching=-1),
     "sparse": Reward(solved=1),

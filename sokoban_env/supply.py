@@ -12,6 +12,7 @@ from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.files import PathLike
 from sokoban_env.formats import load_levels
 from sokoban_env.generation.generator import LevelGenerator, Size, Span, size_spans
+from sokoban_env.held_out import HeldOut
 from sokoban_env.jit import Array, kernel
 from sokoban_env.level import Level, as_level
 from sokoban_env.prng import STREAM_STEP, next_bits
@@ -62,7 +63,9 @@ class LevelSupply:
         generator: LevelGenerator | None,
         levels: Levels | None,
         repeats: int = 1,
+        exclude: Levels | None = None,
     ) -> None:
+        self._held_out = HeldOut(() if exclude is None else as_collection(exclude).boards())
         self.streams = np.zeros(slots, np.uint64)
         self.stage: int | None = None
         self.levels = None if levels is None else as_collection(levels)
@@ -73,6 +76,7 @@ class LevelSupply:
                 raise SokobanError("boxes, stage and generator cannot be used with levels")
             spans = None if size is None else size_spans(size, 3)
             self._boards = self.levels.boards(spans and (spans[0][1], spans[1][1]))
+            self._boards = self._held_out.remove_from(self._boards)
         else:
             given: dict[str, Any] = {"size": size, "boxes": boxes}
             changes = {name: value for name, value in given.items() if value is not None}
@@ -111,7 +115,7 @@ class LevelSupply:
             return self._boards.take(self.draw_seeds(slots) % np.uint64(len(self._boards)), 0)
         if not self._plays_left[slots].all():
             spent = np.flatnonzero(self._plays_left == 0)  # all at once, to keep every core busy
-            self._boards[spent] = self._generator.boards(self.draw_seeds(spent))
+            self._boards[spent] = self._held_out.generate(self._generator, self.draw_seeds(spent))
             self._plays_left[spent] = self._repeats
         self._plays_left[slots] -= 1
         return self._boards.take(slots, 0)

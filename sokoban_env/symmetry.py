@@ -31,7 +31,9 @@ def transform_action(direction: int, symmetry: int) -> int:
 
 
 @inline
-def _transform_cell(row: int, column: int, shape: tuple[int, int], symmetry: int) -> tuple[int, int]:
+def _transform_cell(
+    row: int, column: int, shape: tuple[int, int], symmetry: int
+) -> tuple[int, int]:
     height, width = shape
     if symmetry >= 4:
         column = width - 1 - column

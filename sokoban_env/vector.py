@@ -33,9 +33,10 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: any `gymnasium.vector.AutoresetMode`.
         actions: "moves", or "pushes" to act as under the `PushActions` wrapper.
         avoid_deadlocks: leave fatal pushes out of `action_masks()`.
-        end_on_deadlock: terminate when the quick deadlock tests fail.
+        end_on_deadlock: terminate when the quick deadlock tests fail, or no push is allowed.
         augment: give each level a random symmetry and placement.
         level_repeats: play each generated level this often, which saves generating.
+        exclude: levels never to start from, under any symmetry or placement.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         end_on_deadlock: bool = False,
         augment: bool = False,
         level_repeats: int = 1,
+        exclude: Levels | None = None,
         **unknown: Any,
     ) -> None:
         reject_arguments(unknown)
@@ -72,7 +74,9 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             "autoreset_mode": self.autoreset_mode,
         }
         self._observer = Observer(observation, tile_size)
-        self._supply = LevelSupply(num_envs, size, boxes, stage, generator, levels, level_repeats)
+        self._supply = LevelSupply(
+            num_envs, size, boxes, stage, generator, levels, level_repeats, exclude
+        )
         self.shape = self._supply.shape
         unlimited = max_episode_steps in (None, -1)
         limit = 2**62 if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
@@ -111,7 +115,9 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
                 self._supply.seed(slot, seeding.np_random(slot_seed)[0])
                 self._seeded[slot] = True
         if level := self._supply.chosen_level(options):
-            self._games.load(slots, np.tile(pad_boards(level.board, self.shape), (len(slots), 1, 1)))
+            self._games.load(
+                slots, np.tile(pad_boards(level.board, self.shape), (len(slots), 1, 1))
+            )
         else:
             self._restart(slots)
         self._started = bool(self._games.status[:, PLAYER_CELL].all())
@@ -156,7 +162,8 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         status = self._games.status
         pushed = np.flatnonzero(status[:, EVENTS] & (PUSHED | SOLVED) == PUSHED)
         if len(pushed):
-            dead = pushed[are_dead(self._games.boards[pushed])]
+            boards = self._games.boards[pushed]
+            dead = pushed[are_dead(boards) | ~self._masks(boards).any(1)]
             terminated[dead] = status[dead, DONE] = True
             self._any_done |= len(dead) > 0
 
@@ -192,9 +199,12 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
 
     def action_masks(self) -> Array:
         """(num_envs, actions) booleans: the legal pushes, or all four moves."""
+        return self._masks(self._games.boards)
+
+    def _masks(self, boards: Array) -> Array:
         if not self._pushes:
-            return np.ones((self.num_envs, 4), bool)
-        return (safe_pushes if self._avoid_deadlocks else legal_pushes)(self._games.boards)
+            return np.ones((len(boards), 4), bool)
+        return (safe_pushes if self._avoid_deadlocks else legal_pushes)(boards)
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:

@@ -38,6 +38,17 @@ def label_states(table: Table, mover: Mover, labels: Labels, scratch: Array) -> 
         _label(table, mover, labels, row, scratch)
 
 
+@kernel
+def follow_table(table: Table, mover: Mover, labels: Labels, scratch: Array, plan: Array) -> None:
+    """Write a shortest plan from the one board of `labels`; `plan` has its exact length."""
+    cells = labels.boards[0]
+    for step in range(len(plan)):
+        for slot in range(_label(table, mover, labels, 0, scratch)):
+            if labels.outcomes[0, slot] == labels.distances[0] - 1:
+                plan[step] = labels.actions[0, slot]
+        apply_action(mover, cells, survey(cells)[0], plan[step])
+
+
 @inline
 def _pick(outcomes: Array, low: int, high: int, stream: Array) -> int:
     """A random slot whose outcome is from `low` to `high`, or -1."""
@@ -72,7 +83,11 @@ def demonstrate(
     while row < len(labels.boards):
         copy_into(labels.boards[row], cells)
         count = _label(table, mover, labels, row, spare)
-        distance, outcomes, actions = labels.distances[row], labels.outcomes[row], labels.actions[row]
+        distance, outcomes, actions = (
+            labels.distances[row],
+            labels.outcomes[row],
+            labels.actions[row],
+        )
         fatal = _pick(outcomes[:count], DEAD, DEAD, stream)
         worst = distance + 1000 if uniform(stream) < noise else distance - 1
         slot = _pick(outcomes[:count], 0, worst, stream)

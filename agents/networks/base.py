@@ -18,11 +18,13 @@ class Heads(NamedTuple):
 class Network(nn.Module):
     """Takes (n, height, width) boards as a numpy array."""
 
+    value_layer: nn.Linear  # the last layer of the value head
+
     def forward(self, boards: Array) -> Heads:
         raise NotImplementedError
 
-    def fold_batch_norm(self) -> None:
-        """Merge batch norms into the layers before them. The network is then for inference only."""
+    def prepare_for_inference(self) -> None:
+        """Fold batch norms into the layers before them. The network can no longer be trained."""
 
     def tensor(self, array: Array) -> Tensor:
         return torch.from_numpy(array).to(next(self.parameters()).device)

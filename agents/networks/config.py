@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from agents.actions import ACTION_LEVELS
+from agents.settings import STRICT
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 
 FIXED_SIZE_ARCHITECTURES = ("window", "ge", "schmidt", "ta")
@@ -11,6 +12,8 @@ ARCHITECTURES = ("residual", "forecast", *FIXED_SIZE_ARCHITECTURES)
 
 @dataclass(frozen=True)
 class NetworkConfig:
+    __pydantic_config__ = STRICT
+
     architecture: str = "residual"
     actions: str = "pushes"
     channels: int = 48  # of residual and forecast; the hidden width of window
@@ -19,13 +22,15 @@ class NetworkConfig:
     equivariant: bool = True
     batch_norm: bool = False
     shape: tuple[int, int] | None = None  # the largest board of a fixed-size architecture
-    q_values: bool = False  # whether the policy head holds action values, not logits
+    values: str = "outcome"  # or "return", or "q" if the policy head holds action values
     masks: bool = True  # whether play avoids repeated states and quickly detected deadlocks
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ARCHITECTURES)
+        check_choice("values", self.values, ("outcome", "return", "q"))
         check_choice("actions", self.actions, ACTION_LEVELS)
-        check_integer("channels", self.channels, 8, 1024)
+        if check_integer("channels", self.channels, 16, 1024) % 16:
+            raise SokobanError(f"channels must be a multiple of 16, not {self.channels}")
         check_integer("blocks", self.blocks, 1, 64)
         check_integer("repeats", self.repeats, 1, 64)
         for side in self.shape or ():

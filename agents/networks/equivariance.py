@@ -27,7 +27,9 @@ def join(*layouts: Array) -> Array:
 
 def product(outer: Array, inner: Array) -> Array:
     """The layout of a flattened (outer, inner) array."""
-    return np.asarray(outer[:, :, None] * inner.shape[1] + inner[:, None, :]).reshape(SYMMETRIES, -1)
+    return np.asarray(outer[:, :, None] * inner.shape[1] + inner[:, None, :]).reshape(
+        SYMMETRIES, -1
+    )
 
 
 def tie(parameter: torch.nn.Parameter, layout: Array) -> None:

@@ -1,59 +1,160 @@
-"""A cross-shaped convolution over the floor cells alone: a gather and a matrix product."""
+"""A cross-shaped convolution over the floor cells alone.
 
-from typing import Any
+Each of the five taps (above, right, below, left, centre) is a list of edges from a neighbour's row
+to a cell's row. Edges come in groups of a few whole boards, which fit a core's cache.
+"""
 
+from typing import Any, NamedTuple
+
+import numpy as np
 import torch
 from torch import Tensor
 
-_CHUNK = 384  # rows whose gathered inputs still fit a core's cache
-_OPPOSITE_TAPS = [2, 3, 0, 1, 4]
+from agents.networks.tiles import LANES, TILE_ROWS, add_tile, tile_columns
+from sokoban_env.jit import Array, kernel
+
+TAPS = 5
+_GROUP_ROWS = 160
 
 
-def _gather(values: Tensor, taps: Tensor) -> Tensor:
-    return values.index_select(0, taps.flatten()).view(len(taps), -1)
+class Edges(NamedTuple):
+    sources: Array  # rows; each list is padded to whole tiles with row 0
+    targets: Array
+    spans: Array  # (groups, TAPS, 2) where each list starts, and where it ends before padding
 
 
-def _convolve(inputs: Tensor, taps: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-    inputs[0] = 0
-    chunk = _CHUNK if inputs.is_cpu else len(inputs)
-    if len(inputs) <= chunk:
-        return torch.addmm(bias, _gather(inputs, taps), weight.T)
-    outputs = inputs.new_empty(len(inputs), len(weight))
-    for part, result in zip(taps.split(chunk), outputs.split(chunk), strict=True):
-        torch.addmm(bias, _gather(inputs, part), weight.T, out=result)
-    return outputs
+@kernel
+def _list_edges(taps: Array, owners: Array, edges: Edges) -> int:
+    first, group, count = 1, 0, 0
+    while first < len(taps):
+        last = min(first + _GROUP_ROWS, len(taps))
+        while last < len(taps) and owners[last] == owners[last - 1]:
+            last += 1
+        for tap in range(TAPS):
+            edges.spans[group, tap, 0] = count
+            for row in range(first, last):
+                if taps[row, tap]:
+                    edges.sources[count], edges.targets[count] = taps[row, tap], row
+                    count += 1
+            edges.spans[group, tap, 1] = count
+            count += -count % TILE_ROWS
+        first, group = last, group + 1
+    return group
+
+
+def find_edges(taps: Array, owners: Array) -> Edges:
+    groups = len(taps) // _GROUP_ROWS + 1
+    sources, targets = np.zeros((2, TAPS * (len(taps) + groups * TILE_ROWS)), np.int64)
+    edges = Edges(sources, targets, np.zeros((groups, TAPS, 2), np.int64))
+    return edges._replace(spans=edges.spans[: _list_edges(taps, owners, edges)])
+
+
+@kernel
+def _propagate(
+    edges: Edges,
+    inputs: Array,
+    weights: Array,
+    outputs: Array,
+    columns: tuple[int, ...],
+    work: Array,
+) -> None:
+    """outputs[target] += inputs[source] @ weights[tap]"""
+    depth, width = weights.shape[1:]
+    out_rows, in_rows, in_terms, weight_terms = work[0], work[1], work[2, :depth], work[3]
+    for term in range(depth):
+        in_terms[term], weight_terms[term] = term, term * width
+    for spans in edges.spans:
+        for tap in range(TAPS):
+            for first in range(spans[tap, 0], spans[tap, 1], TILE_ROWS):
+                for row in range(TILE_ROWS):
+                    out_rows[row] = edges.targets[first + row] * width
+                    in_rows[row] = edges.sources[first + row] * depth
+                for column in range(0, width, LANES * len(columns)):
+                    out, matrix = outputs[0, column:], weights[tap, 0, column:]
+                    add_tile(
+                        out, out_rows, inputs, in_rows, in_terms, matrix, weight_terms, columns
+                    )
+
+
+@kernel
+def _correlate(
+    edges: Edges,
+    inputs: Array,
+    gradients: Array,
+    totals: Array,
+    columns: tuple[int, ...],
+    work: Array,
+) -> None:
+    """totals[tap] += outer(inputs[source], gradients[target])"""
+    depth, width = totals.shape[1:]
+    out_rows, in_rows, gradient_terms = work[0], work[1], work[3]
+    for spans in edges.spans:
+        for tap in range(TAPS):
+            for first in range(spans[tap, 0], spans[tap, 1], work.shape[1]):
+                in_terms = work[2, : min(work.shape[1], spans[tap, 1] - first)]
+                for term in range(len(in_terms)):
+                    in_terms[term] = edges.sources[first + term] * depth
+                    gradient_terms[term] = edges.targets[first + term] * width
+                for channel in range(0, depth, TILE_ROWS):
+                    for row in range(TILE_ROWS):
+                        out_rows[row], in_rows[row] = (channel + row) * width, channel + row
+                    for column in range(0, width, LANES * len(columns)):
+                        out, right = totals[tap, 0, column:], gradients[0, column:]
+                        add_tile(
+                            out, out_rows, inputs, in_rows, in_terms, right, gradient_terms, columns
+                        )
+
+
+def _array(tensor: Tensor) -> Array:
+    return np.ascontiguousarray(tensor.detach().numpy())
+
+
+def _apply(edges: Edges, inputs: Array, weights: Array, start: Array | float) -> Tensor:
+    depth, width = weights.shape[1:]
+    result = torch.empty(len(inputs), width)  # torch aligns to cache lines
+    outputs, columns = result.numpy(), tile_columns(width)
+    outputs[:] = start
+    _propagate(edges, inputs, weights, outputs, columns, np.empty((4, depth), np.int64))
+    outputs[0] = 0
+    return result
+
+
+def _forward(edges: Edges, inputs: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+    weights = weight.detach().T.contiguous().numpy().reshape(TAPS, -1, len(weight))
+    return _apply(edges, _array(inputs), weights, _array(bias))
 
 
 class _FloorConvolution(torch.autograd.Function):
-    """Neighbourhood is symmetric, so the backward pass is one more gather and needs no scatter."""
+    @staticmethod
+    def forward(context: Any, edges: Edges, inputs: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
+        context.edges = edges
+        context.save_for_backward(inputs, weight)
+        return _forward(edges, inputs, weight, bias)
 
     @staticmethod
-    def forward(context: Any, inputs: Tensor, taps: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-        context.save_for_backward(inputs, taps, weight)
-        return _convolve(inputs.data, taps, weight, bias)
-
-    @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None, Tensor, Tensor]:
-        inputs, taps, weight = context.saved_tensors
-        outputs, channels = len(weight), inputs.shape[1]
-        bias_gradient = gradient.sum(0)
-        gradient = gradient.clone(memory_format=torch.contiguous_format)
-        gradient[0] = 0
-        mirrored = weight.view(outputs, 5, channels).transpose(0, 1)[_OPPOSITE_TAPS].flatten(0, 1)
-        input_gradient, mirrored_gradient = torch.empty_like(inputs), torch.zeros_like(mirrored)
-        chunk = _CHUNK if inputs.is_cpu else len(inputs)
-        parts = zip(taps.split(chunk), inputs.split(chunk), input_gradient.split(chunk), strict=True)
-        for part, source, result in parts:
-            gathered = _gather(gradient, part)
-            torch.mm(gathered, mirrored, out=result)
-            mirrored_gradient.addmm_(gathered.T, source)
-        by_tap = mirrored_gradient.view(5, outputs, channels)[_OPPOSITE_TAPS]
-        return input_gradient, None, by_tap.transpose(0, 1).flatten(1), bias_gradient
+    def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor | None, Tensor, Tensor]:
+        edges, (inputs, weight) = context.edges, context.saved_tensors
+        gradients, width = _array(gradient), len(weight)
+        totals, work = torch.zeros(TAPS, inputs.shape[1], width), np.empty((4, 96), np.int64)
+        _correlate(edges, _array(inputs), gradients, totals.numpy(), tile_columns(width), work)
+        weight_gradient = totals.view(-1, width).T.contiguous()
+        input_gradient = None
+        if context.needs_input_grad[1]:
+            backwards = Edges(edges.targets, edges.sources, edges.spans)
+            weights = weight.detach().view(width, TAPS, -1).transpose(0, 1).contiguous().numpy()
+            input_gradient = _apply(backwards, gradients, weights, 0.0)
+        return None, input_gradient, weight_gradient, gradient[1:].sum(0)
 
 
-def floor_conv(inputs: Tensor, taps: Tensor, layer: torch.nn.Linear) -> Tensor:
-    """Apply a (5 * channels -> outputs) layer around each row. Zeroes the wall row of `inputs`."""
+def gather_conv(inputs: Tensor, taps: Tensor, layer: torch.nn.Linear) -> Tensor:
+    """The same convolution in plain torch, for other devices."""
+    is_floor = taps != 0
+    return layer((inputs[taps] * is_floor[:, :, None]).flatten(1)) * is_floor[:, -1:]
+
+
+def floor_conv(inputs: Tensor, edges: Edges, layer: torch.nn.Linear) -> Tensor:
+    """Apply a (TAPS * channels -> outputs) layer around each row. Both widths are multiples of 16."""
     if torch.is_grad_enabled():
-        outputs: Tensor = _FloorConvolution.apply(inputs, taps, layer.weight, layer.bias)
+        outputs: Tensor = _FloorConvolution.apply(edges, inputs, layer.weight, layer.bias)
         return outputs
-    return _convolve(inputs, taps, layer.weight, layer.bias)
+    return _forward(edges, inputs, layer.weight, layer.bias)

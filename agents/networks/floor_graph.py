@@ -17,6 +17,7 @@ from sokoban_env.rules import (
     GOAL,
     WALL,
     Region,
+    can_push,
     is_legal_push,
     new_region,
     offset,
@@ -27,12 +28,12 @@ from sokoban_env.rules import (
 _BOX, _GOAL, _PLACED, _REACHED, _LIVE, _GOAL_DISTANCE, _PLAYER, _WALK_DISTANCE = range(8)
 SCALAR_FEATURES = 8
 # Each of these has one plane per direction.
-_WALL_AHEAD, _LEGAL_PUSH, _SAFE_PUSH, _NEARER_GOAL, _FIRST_STEP = range(8, 28, 4)
-DIRECTED_FEATURES = 5
+_WALL_AHEAD, _ROOM_TO_PUSH, _LEGAL_PUSH, _SAFE_PUSH, _NEARER_GOAL, _FIRST_STEP = range(8, 32, 4)
+DIRECTED_FEATURES = 6
 
 
 class FloorGraph(NamedTuple):
-    features: Array  # (rows, 28) float32
+    features: Array  # (rows, 32) float32
     taps: Array  # (rows, 5) the rows above, right of, below and left of each row, then itself
     owners: Array  # (rows,) the board of each row; n for row 0
     rows: Array  # (n, cells) the row of each cell
@@ -48,6 +49,7 @@ def _describe_cell(maze: Maze, region: Region, cells: Array, cell: int, features
     for direction in range(4):
         step = offset(direction, maze.width)
         features[_WALL_AHEAD + direction] = cells[cell + step] == WALL
+        features[_ROOM_TO_PUSH + direction] = can_push(cells, cell, step) and maze.live[cell + step]
         stance = 4 * cell + (direction ^ 2)
         onward = maze.paths.steps[stance + 4 * step] + 1
         features[_NEARER_GOAL + direction] = onward == maze.paths.steps[stance] == distance

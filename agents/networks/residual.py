@@ -9,7 +9,7 @@ from torch.nn.utils.fusion import fuse_linear_bn_eval
 from agents.networks.base import Heads, Network
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
-from agents.networks.floor_conv import floor_conv
+from agents.networks.floor_conv import Edges, find_edges, floor_conv, gather_conv
 from agents.networks.floor_graph import DIRECTED_FEATURES, SCALAR_FEATURES, encode
 from sokoban_env.jit import Array
 
@@ -27,6 +27,12 @@ class Floor(NamedTuple):
     owners: Tensor
     rows: Tensor
     areas: Tensor  # (n + 1, 1) rows of each board
+    edges: Edges
+
+    def conv(self, layer: nn.Linear, inputs: Tensor) -> Tensor:
+        if inputs.is_cpu:
+            return floor_conv(inputs, self.edges, layer)
+        return gather_conv(inputs, self.taps, layer)
 
     def total(self, values: Tensor) -> Tensor:
         """Sum rows by board; the extra last sum is the wall row's."""
@@ -85,15 +91,17 @@ class Block(nn.Module):
 
     def forward(self, state: Tensor, floor: Floor) -> Tensor:
         active = state.relu()
-        hidden = self.norm(floor_conv(active, floor.taps, self.first))
+        hidden = self.norm(floor.conv(self.first, active))
         if self.pool is not None:
             means = floor.total(active) / floor.areas
             hidden = hidden.add_(self.pool(means).index_select(0, floor.owners))
-        return floor_conv(hidden.relu_(), floor.taps, self.second).add_(state)
+        return floor.conv(self.second, hidden.relu_()).add_(state)
 
-    def fold_batch_norm(self) -> None:
+    def prepare_for_inference(self) -> None:
         if isinstance(self.norm, nn.BatchNorm1d):
             self.first, self.norm = fuse_linear_bn_eval(self.first, self.norm), nn.Identity()
+        for layer in (self.first, self.second):  # the memory order that the convolution reads
+            layer.weight.data = layer.weight.T.contiguous().T
 
 
 class Readout(nn.Module):
@@ -130,12 +138,17 @@ class ResidualNetwork(Network):
         self.blocks = nn.ModuleList(Block(self.layers, i % 2 == 1) for i in range(config.blocks))
         self.readout = Readout(self.layers)
 
+    @property
+    def value_layer(self) -> nn.Linear:  # type: ignore[override]
+        return self.readout.scalars
+
     def trunk(self, boards: Array) -> tuple[Tensor, Floor]:
         """Features of every floor cell."""
         graph = encode(boards, walks=not self.layers.config.pushes)
         features, taps, owners, rows = map(self.tensor, graph)
-        floor = Floor(features, taps, owners, rows, torch.bincount(owners)[:, None])
-        state = inputs = floor_conv(features, taps, self.stem)
+        areas = torch.bincount(owners)[:, None]
+        floor = Floor(features, taps, owners, rows, areas, find_edges(graph.taps, graph.owners))
+        state = inputs = floor.conv(self.stem, features)
         for repeat in range(self.repeats):
             if repeat:
                 state = (state + inputs) / 2
@@ -147,7 +160,7 @@ class ResidualNetwork(Network):
         heads: Heads = self.readout(*self.trunk(boards))
         return heads
 
-    def fold_batch_norm(self) -> None:
+    def prepare_for_inference(self) -> None:
         for block in self.modules():
             if isinstance(block, Block):
-                block.fold_batch_norm()
+                block.prepare_for_inference()

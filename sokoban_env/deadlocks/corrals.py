@@ -177,7 +177,9 @@ def _is_dead(maze: Maze, corrals: Corrals, cells: Array, player: int, size: int)
         for box in state[1 : boxes + 1]:
             board[box] = maze.empty[box]
     root = corrals.visited[0]
-    corrals.verdicts[root % np.uint64(len(corrals.verdicts))] = root << np.uint64(1) | np.uint64(dead)
+    corrals.verdicts[root % np.uint64(len(corrals.verdicts))] = root << np.uint64(1) | np.uint64(
+        dead
+    )
     return dead
 
 
@@ -209,6 +211,8 @@ def examine_corrals(
 
 
 @kernel
-def has_dead_corral(maze: Maze, corrals: Corrals, region: Region, cells: Array, marks: Array) -> bool:
+def has_dead_corral(
+    maze: Maze, corrals: Corrals, region: Region, cells: Array, marks: Array
+) -> bool:
     reach(region, cells, maze.width, survey(cells)[0])
     return examine_corrals(maze, corrals, region, cells, True, marks)

@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sokoban_env.assignment import Assignment, cheapest_matching, new_assignment
-from sokoban_env.box_paths import UNREACHABLE, BoxPaths, find_blocks, new_box_paths, pull_from, steps_to
+from sokoban_env.box_paths import (
+    UNREACHABLE,
+    BoxPaths,
+    find_blocks,
+    new_box_paths,
+    pull_from,
+    steps_to,
+)
 from sokoban_env.deadlocks.frozen import mark_frozen
 from sokoban_env.deadlocks.squares import Maze
 from sokoban_env.jit import Array, kernel
@@ -45,5 +52,7 @@ def has_no_matching(maze: Maze, matcher: Matcher, cells: Array) -> bool:
         pull_from(matcher.paths, walled, maze.width, goal)
         for column in range(boxes):
             box = assignment.boxes[column]
-            assignment.costs[row, column] = box != goal and steps_to(matcher.paths, box) == UNREACHABLE
+            assignment.costs[row, column] = (
+                box != goal and steps_to(matcher.paths, box) == UNREACHABLE
+            )
     return cheapest_matching(assignment, goals, boxes) > 0

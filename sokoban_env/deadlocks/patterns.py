@@ -99,7 +99,9 @@ def pattern_table(rows: int, columns: int) -> Array:
     bits[squares] = 1 << np.arange(area)
     visited = np.zeros((1 << area, cells.size), np.int32)
     stack = np.zeros(visited.size, np.int64)
-    yard = _Yard(columns + 4, cells.flatten(), squares, bits, new_region(cells.size), stack, visited)
+    yard = _Yard(
+        columns + 4, cells.flatten(), squares, bits, new_region(cells.size), stack, visited
+    )
     table = np.zeros(3**area, np.uint16)
     _fill_table(yard, table)
     return table

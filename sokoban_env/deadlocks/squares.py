@@ -38,7 +38,9 @@ def new_maze(shape: tuple[int, ...]) -> Maze:
     empty, live, usable, frozen = np.zeros((4, size), np.uint8)
     spare, signature = np.zeros(1, np.int64), np.zeros(1, np.uint64)
     cluster = np.zeros(size, np.int64)
-    return Maze(shape[1], empty, live, usable, spare, signature, new_box_paths(size), cluster, frozen)
+    return Maze(
+        shape[1], empty, live, usable, spare, signature, new_box_paths(size), cluster, frozen
+    )
 
 
 @inner

@@ -15,7 +15,9 @@ def _trapped_excess(cells: Array, along: int, across: int) -> int:
         if cells[start] == WALL or cells[start - along] != WALL:
             continue
         cell, excess = start, 0
-        while cells[cell] != WALL and (cells[cell - across] == WALL or cells[cell + across] == WALL):
+        while cells[cell] != WALL and (
+            cells[cell - across] == WALL or cells[cell + across] == WALL
+        ):
             excess += int(cells[cell] & BOX != 0) - int(cells[cell] & GOAL != 0)
             cell += along
         if cells[cell] == WALL:

@@ -44,7 +44,9 @@ def read_boxoban(text: str, source: str) -> LevelCollection | None:
             line, counted = line + text.count("\n", counted, start), start
             rows = text[start : start + _SIDE * (_SIDE + 1)].splitlines()
             parts.append(BoardBlock(boards[done:index], titles[done:index]))
-            parts.append(build_level(rows, f"{source}:{line}", RunLengthDecoder(0), str(titles[index])))
+            parts.append(
+                build_level(rows, f"{source}:{line}", RunLengthDecoder(0), str(titles[index]))
+            )
             done = index + 1
     parts.append(BoardBlock(boards[done:], titles[done:]))
     return LevelCollection(part for part in parts if isinstance(part, Level) or len(part))

@@ -11,7 +11,9 @@ from pathlib import Path, PurePath, PurePosixPath
 from sokoban_env.errors import LevelError
 from sokoban_env.formats import limits
 
-_NOT_LEVELS = re.compile(r"(readme|license|licence|copying)\b.*|.*\.(md|png|gif|jpe?g|pdf|pyc?)", re.I)
+_NOT_LEVELS = re.compile(
+    r"(readme|license|licence|copying)\b.*|.*\.(md|png|gif|jpe?g|pdf|pyc?)", re.I
+)
 
 
 def _natural_key(path: PurePath) -> tuple[list[list[str | int]], str]:
@@ -74,5 +76,13 @@ def zip_members(data: bytes, source: str) -> Iterator[tuple[str, bytes]]:
                 if _may_hold_levels(PurePosixPath(member.filename)):
                     with archive.open(member) as file:
                         yield f"{source}/{member.filename}", file.read(member.file_size + 1)
-    except (zipfile.BadZipFile, zlib.error, ValueError, OSError, EOFError, RuntimeError, OverflowError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        ValueError,
+        OSError,
+        EOFError,
+        RuntimeError,
+        OverflowError,
+    ) as error:
         raise LevelError(f"{source}: cannot read the zip: {error}") from error

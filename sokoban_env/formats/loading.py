@@ -26,7 +26,9 @@ def _parse(text: str, source: str) -> LevelCollection:
         return regular
     if len(text) > MAX_PARSED_CHARACTERS:
         limit = MAX_PARSED_CHARACTERS >> 20
-        raise LevelError(f"{source}: the file is larger than the limit of {limit} MB for its format")
+        raise LevelError(
+            f"{source}: the file is larger than the limit of {limit} MB for its format"
+        )
     reader = read_slc if is_slc(text) else read_uci if is_uci(text) else read_text
     return LevelCollection(reader(text, source))
 
@@ -81,9 +83,8 @@ def load_levels(source: PathLike, encoding: str | None = None) -> LevelCollectio
     valid. `encoding` overrides the detected text encoding.
     """
     levels = read_levels(source, encoding)
+    levels.check_any_valid()
     errors = levels.errors
-    if len(errors) == len(levels):
-        raise LevelError(errors[0])
     if len(errors) > _MAX_WARNINGS:
         errors[_MAX_WARNINGS:] = [f"{len(errors) - _MAX_WARNINGS} more boards are invalid"]
     for error in errors:

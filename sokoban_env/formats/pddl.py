@@ -31,7 +31,9 @@ DOMAIN = """\
 
 def write_problem(level: Level, number: int = 1) -> str:
     board = level.board
-    names = {(row, column): f"r{row}c{column}" for row, column in np.argwhere(board != WALL).tolist()}
+    names = {
+        (row, column): f"r{row}c{column}" for row, column in np.argwhere(board != WALL).tolist()
+    }
     facts = []
     for (row, column), name in names.items():
         facts.append(f"({'box' if board[row, column] & BOX else 'clear'} {name})")

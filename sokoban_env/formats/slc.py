@@ -13,7 +13,9 @@ from sokoban_env.formats.limits import MAX_NESTING
 from sokoban_env.formats.run_length import RunLengthDecoder
 from sokoban_env.level import Level
 
-_XML_START = re.compile(r"\s*<(\?xml|!DOCTYPE|!--|SokobanLevels|LevelCollection|Level\b[^>\n]*>\s*<)")
+_XML_START = re.compile(
+    r"\s*<(\?xml|!DOCTYPE|!--|SokobanLevels|LevelCollection|Level\b[^>\n]*>\s*<)"
+)
 
 
 def is_slc(text: str) -> bool:

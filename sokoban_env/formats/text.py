@@ -31,10 +31,14 @@ def _preface_start(gap: list[Line], is_header: bool, keys_come_first: bool) -> i
         if titles[-1] >= start or not is_header:
             return titles[-1]
     if end - start > 1 and not is_detached:  # notes of the board above, unless a comment ends them
-        return end - 1 if gap[end - 1].text.startswith(";") and is_heading(gap[end - 1]) else len(gap)
+        return (
+            end - 1 if gap[end - 1].text.startswith(";") and is_heading(gap[end - 1]) else len(gap)
+        )
     headings = [index for index in range(start, end) if is_heading(gap[index])]
     if not is_header and any(is_moves(line.text) for line in gap[start:end]):
-        is_word = end - start == 1 and gap[start].text.strip().istitle() and len(gap[start].text) > 2
+        is_word = (
+            end - start == 1 and gap[start].text.strip().istitle() and len(gap[start].text) > 2
+        )
         return start if is_word else len(gap)
     if not headings or (titles and titles[-1] > headings[-1] and not is_header):
         return len(gap)
@@ -113,7 +117,9 @@ def _sok_entry(level: Level) -> str:
         notes = [printable(line.expandtabs()) for line in level.notes.splitlines()]
         # These would end the block, start another, or be taken for a comment or a quote.
         special = ("comment", "::", ">")
-        guarded = [f"'{line}" if line.strip().lower().startswith(special) else line for line in notes]
+        guarded = [
+            f"'{line}" if line.strip().lower().startswith(special) else line for line in notes
+        ]
         lines += ["Comment:", *guarded, "Comment-End:"]
     for solution in level.solutions:
         heading = Line(0, printable(solution.title).strip(), Kind.TEXT)

@@ -30,7 +30,9 @@ class Line(NamedTuple):
 def _classify(text: str) -> Kind:
     bare = text.strip(" \t-_")
     if _ROW_CHARACTERS.fullmatch(text):
-        if not bare[-1:].isdigit() and ("#" in text or "WW" in text or bare[:1] == bare[-1:] == "W"):
+        if not bare[-1:].isdigit() and (
+            "#" in text or "WW" in text or bare[:1] == bare[-1:] == "W"
+        ):
             return Kind.ROW
         if not bare.startswith("#"):
             return Kind.TEXT if re.fullmatch(r"[0-9(). -]*[0-9][.) ]*", text) else Kind.LOOSE
@@ -52,7 +54,9 @@ def split_lines(text: str) -> list[Line]:
         if _COMMENT_START.match(line):
             comment_start = len(lines)
         elif comment_start is not None and COMMENT_END.match(line):
-            lines[comment_start:] = [old._replace(kind=Kind.COMMENT) for old in lines[comment_start:]]
+            lines[comment_start:] = [
+                old._replace(kind=Kind.COMMENT) for old in lines[comment_start:]
+            ]
             comment_start = None
     return lines
 

@@ -25,7 +25,9 @@ def _read_board(text: str, source: str) -> Level:
     numbers = [[int(word.lstrip("0")[:9] or 0) for word in words] for _, words in lines]
     width, height = numbers[0]
     if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE):
-        raise LevelError(f"{source}:1: the board is {height}x{width}; the limit is {MAX_SIDE} a side")
+        raise LevelError(
+            f"{source}:1: the board is {height}x{width}; the limit is {MAX_SIDE} a side"
+        )
     board = np.full((height, width), FLOOR, np.uint8)
     for (name, flag), (line, _), values in zip(_FIELDS, lines[1:], numbers[1:], strict=True):
         place = f"{source}:{line}"

@@ -1,7 +1,7 @@
 """The level generator: its settings, and generation on every core."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,6 +22,7 @@ Size: TypeAlias = tuple[Span, Span]
 MIN_SIDE = 5
 FINAL_STAGE = 100
 _SLICE = 32  # levels per kernel call, which bounds how long Ctrl-C waits
+_STREAM_BATCH = 256
 _WORTH_THREADS = 50_000  # states of reverse play
 
 
@@ -94,6 +95,10 @@ class LevelGenerator:
         """The largest height and width; smaller rooms are padded to it with walls."""
         return self._recipe.heights[1], self._recipe.widths[1]
 
+    @property
+    def most_boxes(self) -> int:
+        return self._recipe.boxes[1]
+
     def at_stage(self, stage: int) -> "LevelGenerator":
         """These rooms at a curriculum stage from 1 to 100, which sets how deep reverse play goes."""
         progress = (check_integer("stage", stage, 1, FINAL_STAGE) - 1) / (FINAL_STAGE - 1)
@@ -106,9 +111,15 @@ class LevelGenerator:
 
     def levels(self, count: int, seed: int) -> list[Level]:
         """The first `count` levels of a seed, titled by number."""
+        return list(self.stream(count, seed))
+
+    def stream(self, count: int, seed: int) -> Iterator[Level]:
+        """The same levels, made as they are needed."""
         rng = np.random.default_rng(check_integer("seed", seed, 0))
-        boards = self.boards(draw_seeds(rng, check_integer("count", count, 0)))
-        return [Level.from_board(board, str(number)) for number, board in enumerate(boards, 1)]
+        for first in range(0, check_integer("count", count, 0), _STREAM_BATCH):
+            boards = self.boards(draw_seeds(rng, min(_STREAM_BATCH, count - first)))
+            for number, board in enumerate(boards, first + 1):
+                yield Level.from_board(board, str(number))
 
     def boards(self, seeds: Array, threads: int | None = None) -> Array:
         """One (height, width) board for each uint64 seed, whatever the number of threads."""

@@ -42,7 +42,13 @@ def _can_leave(cells: Array, width: int, goal: int) -> bool:
 
 @inner
 def _try_placement(
-    recipe: Recipe, work: ReversePlay, cells: Array, width: int, floor: Array, boxes: int, rng: Array
+    recipe: Recipe,
+    work: ReversePlay,
+    cells: Array,
+    width: int,
+    floor: Array,
+    boxes: int,
+    rng: Array,
 ) -> tuple[bool, int]:
     """Place goals and player at random and play backwards. Returns success and the work spent."""
     for index in range(boxes + 1):
@@ -89,7 +95,9 @@ def make_puzzles(
             area = find_all(cells, FLOOR, floor)
             spent += steps + len(cells) // 16
             for _ in range(recipe.position_tries if area >= boxes + 2 else 0):
-                done, cost = _try_placement(recipe, work, cells, stride, floor[:area], boxes, stream)
+                done, cost = _try_placement(
+                    recipe, work, cells, stride, floor[:area], boxes, stream
+                )
                 spent += cost
                 if done or spent > _WORK_LIMIT:
                     break

@@ -10,11 +10,13 @@ from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike, atomic_path
 from sokoban_env.jit import Array
 from sokoban_env.level import Level
+from sokoban_env.lurd import replay
 from sokoban_env.rendering.frames import add_caption, draw_frame, fitting_tile_size
 from sokoban_env.rendering.sprites import BACKGROUND
 
 MAX_SHEET_LEVELS = 1000
 _THUMBNAIL = 176
+_MAX_GIF_MOVES = 2000
 
 
 def _centred(image: Image.Image, size: tuple[int, int]) -> Image.Image:
@@ -37,6 +39,15 @@ def save_gif(frames: Iterable[Array], path: PathLike, fps: float = 8) -> None:
         first.save(temporary, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 
 
+def save_solution_gif(level: Level, moves: str, path: PathLike) -> None:
+    """Write a GIF of LURD moves. A very long one skips frames."""
+    stride = -(-max(len(moves), 1) // _MAX_GIF_MOVES)
+    boards = (
+        b for at, b in enumerate(replay(level, moves)) if at % stride == 0 or at == len(moves)
+    )
+    save_gif(map(draw_frame, boards), path)
+
+
 def _thumbnail(number: int, level: Level) -> Array:
     label = str(number) if level.title in ("", str(number)) else f"{number}: {level.title}"
     square = Image.new("RGB", (_THUMBNAIL + 16, _THUMBNAIL + 8), BACKGROUND)
@@ -53,7 +64,9 @@ def _thumbnail(number: int, level: Level) -> Array:
 def save_contact_sheet(levels: Sequence[Level], path: PathLike, first_number: int = 1) -> None:
     """Write a PNG of the levels in a grid, each labelled with its number and title."""
     if not 0 < len(levels) <= MAX_SHEET_LEVELS:
-        raise SokobanError(f"a contact sheet takes 1 to {MAX_SHEET_LEVELS} levels, not {len(levels)}")
+        raise SokobanError(
+            f"a contact sheet takes 1 to {MAX_SHEET_LEVELS} levels, not {len(levels)}"
+        )
     cells = [_thumbnail(number, level) for number, level in enumerate(levels, first_number)]
     columns = min(len(cells), math.ceil(math.sqrt(1.5 * len(cells))))
     cells += [np.full_like(cells[0], BACKGROUND)] * (-len(cells) % columns)

@@ -68,6 +68,8 @@ class GymSokobanActions(SokobanWrapper):
             self.game.stand_still()
         observation, reward, terminated, truncated, info = self.env.step(direction)
         moved = self.game.get_state().player != before.player
-        info["action.name"] = f"{'move' if action > 4 else 'push'} {name}" if action else "no operation"
+        info["action.name"] = (
+            f"{'move' if action > 4 else 'push'} {name}" if action else "no operation"
+        )
         info["action.moved_player"], info["action.moved_box"] = moved, moved and faces_box
         return observation, reward, terminated, truncated, info

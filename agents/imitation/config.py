@@ -1,0 +1,90 @@
+"""Settings and presets of the imitation trainer."""
+
+from dataclasses import dataclass, field
+
+from agents.imitation.experts import ExpertConfig
+from agents.imitation.labelling import METHODS
+from agents.networks.config import NetworkConfig
+from agents.settings import check_positive, check_shares
+from agents.training.config import TrainingConfig
+from sokoban_env.errors import SokobanError, check_choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImitationConfig(TrainingConfig):
+    """A step is one state trained on."""
+
+    expert: ExpertConfig = field(default_factory=ExpertConfig)
+    dataset: str | None = None  # train on this file instead of labelling as training goes
+    method: str = "imitation"  # or "improvement", "dagger" or "exploration"
+    method_from: float = 0.2  # the share of the budget spent on plain imitation first
+    levels_per_iteration: int = 200
+    reuse: int = 1  # how often each labelled state is trained on
+    shuffle_buffer: int = 50_000  # states wait here, so that a batch mixes many levels
+    survival_weight: float = 1.0
+    value_weight: float = 0.3
+    distance_weight: float = 0.02
+    asymmetry: float = 0.3
+    balance_distances: bool = False
+    average_from: float = 1.0  # the model is the mean of the weights from this share on
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("method", self.method, METHODS)
+        check_positive(self, "levels_per_iteration", "reuse", "shuffle_buffer")
+        check_shares(self, "method_from", "asymmetry", "average_from")
+        if self.dataset and (self.method != "imitation" or self.levels or self.exclude):
+            raise SokobanError("a dataset allows no other method, levels or exclude")
+
+
+PRESETS = {
+    "imitation": {
+        "default": ImitationConfig(),
+        "boxoban": ImitationConfig(
+            levels=("boxoban/medium/train",),
+            minutes=60,
+            validation_levels=500,
+            network=NetworkConfig(channels=64, blocks=8),
+            expert=ExpertConfig(states_per_level=12),
+            learning_rate=2e-3,
+            decay_share=0.85,
+            weight_decay=0.05,
+        ),
+        "general": ImitationConfig(
+            size=((7, 13), (7, 13)),
+            boxes=(1, 3),
+            walk_steps=50,
+            minutes=20,
+            network=NetworkConfig(actions="moves", channels=48, blocks=6),
+            expert=ExpertConfig(states_per_level=40, noise=0.15, easy_share=0.3),
+            levels_per_iteration=60,
+            learning_rate=2.5e-3,
+            distance_weight=0.03,
+        ),
+        "ge": ImitationConfig(
+            network=NetworkConfig("ge", "moves"),
+            expert=ExpertConfig(kind="astar", states_per_level=5, dead_share=0.02),
+            reuse=64,
+            optimizer="adam",
+            learning_rate=3e-4,
+            value_weight=1.0,
+            distance_weight=0.0,
+        ),
+        "schmidt": ImitationConfig(
+            size=((7, 13), (7, 13)),
+            boxes=(1, 3),
+            walk_steps=50,
+            network=NetworkConfig("schmidt", "moves", shape=(19, 19)),
+            expert=ExpertConfig(kind="pddl", states_per_level=200, dead_share=0.0),
+            method="exploration",
+            levels_per_iteration=4,
+            reuse=30,
+            optimizer="adam",
+            learning_rate=1e-3,
+            batch_size=256,
+            distance_weight=1.0,
+            balance_distances=True,
+            average_from=0.8,
+        ),
+    }
+}

@@ -1,0 +1,39 @@
+"""From a config to a network."""
+
+import torch
+
+from agents.networks.base import Network
+from agents.networks.config import NetworkConfig
+from agents.networks.dense import GeNetwork, SchmidtNetwork, TaNetwork, WindowNetwork
+from agents.networks.forecast import ForecastNetwork
+from agents.networks.residual import ResidualNetwork
+from sokoban_env.errors import SokobanError
+
+
+def build_network(config: NetworkConfig, seed: int = 0) -> Network:
+    """The weights depend on `seed` alone; torch's global random state is left as it was."""
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(seed)
+        if config.architecture == "residual":
+            return ResidualNetwork(config)
+        if config.architecture == "forecast":
+            return ForecastNetwork(config)
+        if config.shape is None:
+            raise SokobanError(f"the {config.architecture} network needs a shape")
+        if config.architecture == "window":
+            return WindowNetwork(config.shape, config.channels)
+        kinds = {"ge": GeNetwork, "schmidt": SchmidtNetwork, "ta": TaNetwork}
+        return kinds[config.architecture](config.shape)  # type: ignore[no-any-return]
+
+
+def check_device(name: str) -> torch.device:
+    """A device that works on this machine; "auto" takes an accelerator if there is one."""
+    if name == "auto":
+        return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
+    try:
+        torch.zeros(1, device=name).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise SokobanError(
+            f"cannot use the device {name!r}: {str(error).splitlines()[0]}"
+        ) from error
+    return torch.device(name)

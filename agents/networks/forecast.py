@@ -1,0 +1,87 @@
+"""The forecast network of Shou's thesis (chapters 4 and 6), on the residual tower.
+
+A convolutional LSTM reads the search's principal variation, leaf first, into a context. Calibration
+heads use it to correct the basic logits. An imitation module predicts the context without search.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor, nn
+
+from agents.networks.base import Heads
+from agents.networks.config import NetworkConfig
+from agents.networks.equivariance import join
+from agents.networks.residual import Block, Floor, Readout, ResidualNetwork
+from sokoban_env.jit import Array
+
+_IMITATION_BLOCKS = 3
+
+
+class Forecast(NamedTuple):
+    """What the frozen tower says about a batch of states and their principal variations."""
+
+    basic: Heads
+    floor: Floor
+    sequence: list[Tensor]  # features along the variation, the state itself first
+    lengths: Tensor  # (rows, 1) how many of them count
+
+
+class ForecastNetwork(ResidualNetwork):
+    """`forward` gives the imitated heads, which evaluate the search's leaves."""
+
+    def __init__(self, config: NetworkConfig) -> None:
+        super().__init__(config)
+        layers, hidden = self.layers, self.layers.hidden
+        self.lstm = layers.conv(join(hidden, hidden), join(hidden, hidden, hidden, hidden))
+        # Figure 6.3: the two calibrations share everything but the kernel that reads the context.
+        self.from_state = layers.linear(hidden, hidden)
+        self.from_context = layers.linear(hidden, hidden)
+        self.from_imitation = layers.linear(hidden, hidden)
+        self.correction = Readout(layers)
+        depth = min(_IMITATION_BLOCKS, max(1, config.blocks // 3))
+        self.imitation = nn.ModuleList(Block(layers, pooled=True) for _ in range(depth))
+
+    def phase_parameters(self, phase: int) -> list[nn.Parameter]:
+        """What each of the three training phases may change."""
+        modules = [
+            [self.stem, self.blocks, self.readout],
+            [self.lstm, self.from_state, self.from_context, self.correction],
+            [self.imitation, self.from_imitation],
+        ][phase]
+        return [parameter for module in modules for parameter in module.parameters()]
+
+    def basic(self, boards: Array) -> Heads:
+        return super().forward(boards)
+
+    @torch.no_grad()
+    def read(self, variations: Array, lengths: Array) -> Forecast:
+        """Run the tower on (n, steps, height, width) boards, of which `lengths` count."""
+        state, floor = self.trunk(variations[:, 0])
+        later = [self.trunk(variations[:, step])[0] for step in range(1, int(lengths.max()))]
+        by_row = nn.functional.pad(self.tensor(lengths), (0, 1))[floor.owners, None]
+        return Forecast(self.readout(state, floor), floor, [state, *later], by_row)
+
+    def context(self, forecast: Forecast) -> Tensor:
+        output = cell = torch.zeros_like(forecast.sequence[0])
+        for step, state in reversed(list(enumerate(forecast.sequence))):
+            gates = forecast.floor.conv(self.lstm, torch.cat([state.relu(), output], 1))
+            admit, keep, emit, candidate = gates.chunk(4, 1)
+            cell = keep.sigmoid() * cell + admit.sigmoid() * candidate.tanh()
+            cell = cell * (step < forecast.lengths)
+            output = emit.sigmoid() * cell.tanh()
+        return output.relu()
+
+    def imitated_context(self, state: Tensor, floor: Floor) -> Tensor:
+        for block in self.imitation:
+            state = block(state, floor)
+        return state.relu()
+
+    def calibrate(self, basic: Heads, state: Tensor, floor: Floor, from_context: Tensor) -> Heads:
+        delta = self.correction(self.from_state(state.relu()) + from_context, floor)
+        return basic._replace(policy=basic.policy + delta.policy, value=basic.value + delta.value)
+
+    def forward(self, boards: Array) -> Heads:
+        state, floor = self.trunk(boards)
+        imitated = self.from_imitation(self.imitated_context(state, floor))
+        return self.calibrate(self.readout(state, floor), state, floor, imitated)

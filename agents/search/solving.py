@@ -1,0 +1,173 @@
+"""The one interface of every solver."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from agents.executors import open_executor
+from agents.extras import require
+from agents.search.batching import Tally, run_together
+from agents.search.guided import Task
+from agents.search.results import INVALID, SOLVED, Budget, Result, SolverOptions
+from sokoban_env.errors import SokobanError, check_choice
+from sokoban_env.files import PathLike
+from sokoban_env.level import Level, as_level, pad_boards
+from sokoban_env.lurd import is_solution
+
+if TYPE_CHECKING:
+    from agents.models import Model
+
+# Each is `function(board, budget) -> Outcome`, imported when first used.
+SOLVERS = {
+    "auto": "search.auto:auto",
+    "astar": "search.astar:astar",
+    "bfs": "search.astar:bfs",
+    "move-astar": "search.astar:move_astar",
+    "pddl": "search.planner:plan",
+    "uct": "search.mcts.variants:uct",
+    "uct-pruned": "search.mcts.variants:uct_pruned",
+    "mcts-t": "search.mcts.variants:mcts_t",
+    "uct-star": "search.mcts.variants:uct_star",
+    "greedy-uct-star": "search.mcts.variants:greedy_uct_star",
+    "vanillaban": "search.mcts.variants:vanillaban",
+    "schokoban": "search.mcts.variants:schokoban",
+    "q-table": "q_learning.tabular:q_table",
+    "q-box": "q_learning.tabular:q_box",
+}
+# Each is `function(task) -> Search`, except puct, which takes the whole batch.
+GUIDED_SOLVERS = {
+    "policy": "search.guided:policy",
+    "levin": "search.guided:levin",
+    "policy-astar": "search.guided:policy_astar",
+    "astar": "search.guided:learned_astar",
+    "uct-star": "search.mcts.guided:uct_star",
+    "greedy-uct-star": "search.mcts.guided:greedy_uct_star",
+    "puct": "search.puct.playing:solve_together",
+}
+ALGORITHMS = tuple({**SOLVERS, **GUIDED_SOLVERS})
+_BATCH_LEVELS, _BATCH_CELLS = 100, 40_000
+_WARM_UP = "######\n#    #\n#@$ .#\n#    #\n######"
+
+
+def _function(entry: str) -> Callable[..., Any]:
+    module, _, name = entry.partition(":")
+    function: Callable[..., Any] = getattr(import_module(f"agents.{module}"), name)
+    return function
+
+
+@cache
+def _compiled_solver(algorithm: str) -> Callable[..., Any]:
+    """Compile on a tiny level first, so that no level's time limit pays for it."""
+    solver = _function(SOLVERS[algorithm])
+    if algorithm != "pddl":
+        solver(Level(_WARM_UP).board, Budget(SolverOptions(time_limit=None, iterations=1000)))
+    return solver
+
+
+def _solve_alone(algorithm: str, options: SolverOptions, level: Level) -> Result:
+    solver = _compiled_solver(algorithm)
+    budget = Budget(options)
+    return Result(*solver(level.board, budget), budget.seconds)
+
+
+_warmed_up: set[tuple[str, Any]] = set()
+
+
+def _solve_guided(
+    algorithm: str, model: "Model", options: SolverOptions, boards: Sequence[Any]
+) -> list[Result]:
+    if (algorithm, model.config) not in _warmed_up:
+        _warmed_up.add((algorithm, model.config))
+        brief = SolverOptions(time_limit=None, iterations=3, simulations=2)
+        _solve_guided(algorithm, model, brief, boards[:1])
+    shape = max(len(board) for board in boards), max(board.shape[1] for board in boards)
+    padded, search = (
+        [pad_boards(board, shape) for board in boards],
+        _function(GUIDED_SOLVERS[algorithm]),
+    )
+    if algorithm == "puct":
+        return list(search(np.stack(padded), model, options))
+    tasks = [Task(board, model, options, Tally()) for board in padded]
+    prune = model.config.masks or algorithm != "policy"
+    return run_together(model, [(search(task), task.tally) for task in tasks], options, prune)
+
+
+def _solve_batch(
+    algorithm: str, model: "Model | None", options: SolverOptions, levels: list[Level]
+) -> list[Result]:
+    work = [level for level in levels if not level.error and not is_solution(level, "")]
+    if model is not None and work:
+        found = _solve_guided(algorithm, model, options, [model.board_of(level) for level in work])
+    else:
+        found = [_solve_alone(algorithm, options, level) for level in work]
+    for level, result in zip(work, found, strict=True):
+        if result.solved and not is_solution(level, result.solution or ""):
+            raise AssertionError(f"{algorithm} gave a wrong solution for\n{level}")
+    by_level = {id(level): result for level, result in zip(work, found, strict=True)}
+    return [
+        by_level.get(id(level)) or (Result(INVALID) if level.error else Result(SOLVED, ""))
+        for level in levels
+    ]
+
+
+def _batches(levels: Iterable[Level], size: int) -> Iterator[list[Level]]:
+    """Runs of up to `size` levels; fewer where the boards are large."""
+    batch: list[Level] = []
+    largest = 0
+    for level in levels:
+        largest = max(largest, 0 if level.error else level.shape[0] * level.shape[1])
+        batch.append(level)
+        if len(batch) == size or len(batch) * largest >= _BATCH_CELLS:
+            yield batch
+            batch, largest = [], 0
+    if batch:
+        yield batch
+
+
+def _checked_model(algorithm: str, model: "Model | PathLike | None") -> "Model | None":
+    check_choice("the algorithm", algorithm, ALGORITHMS)
+    if model is None:
+        if algorithm not in SOLVERS:
+            raise SokobanError(f"{algorithm} needs a model, such as --model boxoban")
+        return None
+    if algorithm not in GUIDED_SOLVERS:
+        raise SokobanError(f"{algorithm} takes no model; these do: {', '.join(GUIDED_SOLVERS)}")
+    require("agents")
+    from agents.models import Model, load_model
+
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def solve_all(
+    levels: Iterable[Level | str],
+    algorithm: str = "auto",
+    model: "Model | PathLike | None" = None,
+    *,
+    jobs: int = 1,
+    ray: str | None = None,
+    **options: Any,
+) -> Iterator[Result]:
+    """One result a level, in order. `options` are the fields of `SolverOptions`.
+
+    `jobs` processes share the work (0 means one a core), or the Ray cluster at the address `ray`.
+    """
+    loaded = _checked_model(algorithm, model)
+    work = partial(_solve_batch, algorithm, loaded, SolverOptions(**options))
+    with open_executor(jobs, ray) as executor:
+        batches = _batches(map(as_level, levels), _BATCH_LEVELS if loaded else 1)
+        for results in executor.map(work, batches):
+            yield from results
+
+
+def solve(
+    level: Level | str,
+    algorithm: str = "auto",
+    model: "Model | PathLike | None" = None,
+    **options: Any,
+) -> Result:
+    """Solve one level, given as a Level or as XSB text."""
+    (result,) = solve_all([level], algorithm, model, **options)
+    return result

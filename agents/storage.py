@@ -1,0 +1,92 @@
+"""Versioned files: arrays in safetensors, the rest as JSON in its header. Nothing is unpickled."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save_file
+
+from sokoban_env.errors import SokobanError
+from sokoban_env.files import PathLike, atomic_path
+from sokoban_env.jit import Array
+
+VERSIONS = {"model": 1, "checkpoint": 1, "dataset": 1, "run": 1}
+
+
+def check_version(kind: str, header: Any, path: PathLike) -> None:
+    if not isinstance(header, dict) or header.get("format") != f"sokoban-{kind}":
+        raise SokobanError(f"{path} is not a Sokoban {kind} file")
+    if str(header.get("version")) != str(VERSIONS[kind]):
+        raise SokobanError(
+            f"{path} has {kind} format {header.get('version')}, and this release reads "
+            f"{VERSIONS[kind]}; upgrade the package"
+        )
+
+
+def _pack(value: Any, name: str, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, dict):
+        if all(isinstance(key, str) for key in value):
+            return {key: _pack(item, f"{name}/{key}", arrays) for key, item in value.items()}
+        return {"$items": _pack(list(value.items()), name, arrays)}
+    if isinstance(value, list | tuple):
+        return [_pack(item, f"{name}/{index}", arrays) for index, item in enumerate(value)]
+    if isinstance(value, np.ndarray):
+        arrays[name] = np.asarray(value, order="C")
+        return {"$array": name}
+    if hasattr(value, "detach"):
+        arrays[name] = np.asarray(value.detach().cpu().numpy(), order="C")
+        return {"$tensor": name}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _unpack(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, list):
+        return [_unpack(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "$items" in value:
+        return dict(_unpack(value["$items"], arrays))
+    if "$array" in value:
+        return arrays[value["$array"]]
+    if "$tensor" in value:
+        import torch
+
+        return torch.tensor(arrays[value["$tensor"]])
+    return {key: _unpack(item, arrays) for key, item in value.items()}
+
+
+def _checksum(content: str, arrays: dict[str, Array]) -> str:
+    total = zlib.crc32(content.encode())
+    for name in sorted(arrays):
+        total = zlib.crc32(arrays[name].reshape(-1).view(np.uint8).data, total)
+    return str(total)
+
+
+def save(path: PathLike, kind: str, tree: dict[str, Any]) -> None:
+    """Atomically store nested dicts and lists of plain values, arrays and tensors."""
+    arrays: dict[str, Array] = {}
+    content = json.dumps(_pack(tree, kind, arrays))
+    header = {"format": f"sokoban-{kind}", "version": str(VERSIONS[kind]), "content": content}
+    with atomic_path(path) as temporary:
+        temporary.touch()
+        usual_mode = temporary.stat().st_mode
+        save_file(arrays, temporary, {**header, "crc32": _checksum(content, arrays)})
+        temporary.chmod(usual_mode)  # safetensors leaves its files private
+
+
+def load(path: PathLike, kind: str) -> dict[str, Any]:
+    if not Path(path).is_file():
+        raise SokobanError(f"{path}: no such {kind} file")
+    try:
+        with safe_open(path, "numpy") as file:
+            header = file.metadata()
+            check_version(kind, header, path)
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+    except (SafetensorError, OSError, TypeError) as error:
+        raise SokobanError(f"{path} is corrupt or no {kind} file: {error}") from error
+    if header.get("crc32") != _checksum(header.get("content", ""), arrays):
+        raise SokobanError(f"{path} is corrupt: its checksum does not match")
+    return dict(_unpack(json.loads(header["content"]), arrays))

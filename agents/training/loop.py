@@ -1,0 +1,131 @@
+"""The one training loop: budget, validation, logs, checkpoints and Ctrl-C."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+
+import torch
+
+from agents.evaluation import evaluate
+from agents.models import MODEL_FILE, Model
+from agents.progress import progress_bar
+from agents.runs import Row, Run
+from agents.training.config import TrainingConfig
+from agents.training.trainer import Trainer
+
+_VALIDATIONS = 20
+_VALIDATION_TIME_SHARE = 0.06
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event, so that the iteration can end and be saved; a second raises."""
+    asked = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield asked
+        return
+
+    def on_interrupt(*_: object) -> None:
+        asked.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    previous = signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield asked
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+@contextmanager
+def torch_settings(threads: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)  # denormal gradients slow a CPU down many times over
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+        torch.set_flush_denormal(False)
+
+
+class TrainingLoop:
+    def __init__(self, algorithm: str, config: TrainingConfig, trainer: Trainer, run: Run) -> None:
+        self.algorithm, self.config, self.trainer, self.run = algorithm, config, trainer, run
+        self.seconds = self._validation_seconds = self._next_validation = 0.0
+        if checkpoint := run.load_checkpoint():
+            self.seconds = checkpoint["seconds"]
+            trainer.restore(checkpoint["trainer"])
+
+    @property
+    def progress(self) -> float:
+        if self.config.steps:
+            return self.trainer.steps / self.config.steps
+        return self.seconds / (60 * self.config.minutes)
+
+    def _validate(self, force: bool = False) -> Row:
+        levels, started = self.trainer.levels.validation, time.perf_counter()
+        affordable = self._validation_seconds <= _VALIDATION_TIME_SHARE * self.seconds
+        if not levels or not (force or (self.progress >= self._next_validation and affordable)):
+            return {}
+        rate = evaluate(self.trainer.model(), levels, max_moves=120).solve_rate
+        self._validation_seconds += 0 if force else time.perf_counter() - started
+        self._next_validation = self.progress + 1 / _VALIDATIONS
+        return {"validation_solve_rate": rate}
+
+    def _log(self, figures: Row) -> None:
+        stage = {"stage": self.trainer.stage} if self.trainer.curriculum else {}
+        self.run.log(
+            {"steps": self.trainer.steps, "minutes": self.seconds / 60, **stage, **figures}
+        )
+
+    def _save(self) -> Model:
+        self.run.save_checkpoint({"seconds": self.seconds, "trainer": self.trainer.state()})
+        model = self.trainer.model()
+        model.about = {
+            "algorithm": self.algorithm,
+            "steps": self.trainer.steps,
+            "minutes": round(self.seconds / 60, 2),
+            # Paths stay out of a file that is meant to be shared.
+            "levels": {name: asdict(self.config)[name] for name in ("size", "boxes", "walk_steps")}
+            if not self.config.levels
+            else {},
+        }
+        model.save(self.run.folder / MODEL_FILE)
+        return model
+
+    def train(self, show_progress: bool) -> Model:
+        if not self.run.history:
+            self._log(self._validate(force=True))
+        shown: Row = {}
+        origin = time.perf_counter() - self.seconds
+        saved_at = self.seconds
+        with (
+            _deferred_interrupt() as interrupted,
+            progress_bar(self.algorithm, show_progress) as show,
+        ):
+            while self.progress < 1 and not interrupted.is_set():
+                figures = self.trainer.iterate(self.progress)
+                self.trainer.iterations += 1
+                self.seconds = time.perf_counter() - origin
+                self._log(figures | self._validate(force=self.progress >= 1))
+                shown |= self.run.history[-1]
+                show(self.progress, _summary(shown))
+                if self.seconds - saved_at >= self.config.checkpoint_seconds and self.progress < 1:
+                    self._save()
+                    saved_at = self.seconds
+            model = self._save()
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        return model
+
+
+def _summary(row: Row) -> str:
+    parts = [f"{row['steps']:,.0f} steps"]
+    parts += [f"stage {row['stage']:.0f}"] if "stage" in row else []
+    parts += (
+        [f"solves {row['validation_solve_rate']:.0%}"] if "validation_solve_rate" in row else []
+    )
+    return ", ".join(parts)

@@ -1,0 +1,1 @@
+"""The `sokoban` command: it parses, calls and prints."""

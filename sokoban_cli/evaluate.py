@@ -1,0 +1,63 @@
+"""`sokoban eval`."""
+
+import json
+from typing import Annotated
+
+import typer
+
+import agents
+from agents.evaluation import Estimate, Evaluation
+from sokoban_cli import options
+from sokoban_env import load_levels
+
+
+def _cell(estimate: Estimate | None, scale: float = 1, unit: str = "") -> str:
+    if estimate is None:
+        return "-"
+    mean, low, high = (scale * value for value in estimate)
+    return f"{mean:.1f}{unit} ({low:.1f}-{high:.1f})"
+
+
+def _report(boxes: int | str, group: Evaluation, as_json: bool) -> str:
+    figures = {"solved": group.solved, "moves": group.mean("moves"), "pushes": group.mean("pushes")}
+    if as_json:
+        intervals = {name: value._asdict() if value else None for name, value in figures.items()}
+        return json.dumps({"boxes": boxes, "levels": len(group.levels), **intervals})
+    cells = _cell(group.solved, 100, "%"), _cell(figures["moves"]), _cell(figures["pushes"])
+    return f"{boxes:<6}{len(group.levels):<8}{cells[0]:<23}{cells[1]:<23}{cells[2]}"
+
+
+def evaluate(
+    model: options.ModelArgument,
+    source: options.LevelsArgument,
+    algorithm: Annotated[str, typer.Option(help="policy, puct, levin or policy-astar.")] = "policy",
+    simulations: options.Simulations = 256,
+    iterations: options.Iterations = None,
+    time_limit: options.TimeLimit = 60.0,
+    max_moves: Annotated[int | None, typer.Option(help="240, or more on large boards.")] = None,
+    masks: Annotated[
+        bool | None, typer.Option(help="Avoid repeats and quick deadlocks. Default: as trained.")
+    ] = None,
+    repeats: Annotated[int | None, typer.Option(help="Passes of a recurrent network.")] = None,
+    jobs: options.Jobs = 1,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a row.")] = False,
+) -> None:
+    """Print the solve rate and solution length by box count, with 95% intervals."""
+    levels = load_levels(source)
+    evaluation = agents.evaluate(
+        agents.load_model(model).with_settings(repeats=repeats, masks=masks),
+        levels,
+        algorithm,
+        progress=True,
+        jobs=jobs,
+        simulations=simulations,
+        iterations=iterations,
+        time_limit=time_limit,
+        max_moves=max_moves,
+    )
+    if not as_json:
+        print(
+            f"{'boxes':<6}{'levels':<8}{'solved (95% interval)':<23}{'moves when solved':<23}pushes"
+        )
+    for boxes, group in [*evaluation.by_boxes().items(), ("all", evaluation)]:
+        print(_report(boxes, group, as_json))  # type: ignore[arg-type]

@@ -1,0 +1,32 @@
+"""`sokoban label`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents.extras import require
+from sokoban_cli import options
+
+
+def label(
+    source: options.LevelsArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The dataset to write.")],
+    actions: Annotated[str, typer.Option(help="pushes or moves.")] = "pushes",
+    expert: Annotated[str, typer.Option(help="exact, astar or pddl.")] = "exact",
+    states: Annotated[int, typer.Option(help="At most this many from each level.")] = 16,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 0,
+    ray: options.Ray = None,
+    force: options.Force = False,
+) -> None:
+    """Label levels with an expert, for `sokoban train imitation --set dataset=FILE`."""
+    require("agents")
+    from agents.imitation.datasets import build_dataset
+    from agents.imitation.experts import ExpertConfig
+
+    options.check_can_write(out, force)
+    config = ExpertConfig(kind=expert, states_per_level=states)
+    dataset = build_dataset(source, actions, config, seed=seed, jobs=jobs, ray=ray, progress=True)
+    dataset.save(out)
+    print(f"{out}: {len(dataset):,} states from {len(dataset.boards):,} levels")

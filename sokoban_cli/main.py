@@ -1,0 +1,81 @@
+"""The entry point: subcommands, and what becomes of errors and warnings."""
+
+import os
+import sys
+import threading
+import warnings
+from typing import Any
+
+import typer
+from numba.core import event
+
+from sokoban_cli import (
+    convert,
+    download,
+    evaluate,
+    generate,
+    label,
+    play,
+    solve,
+    train,
+    tune,
+    watch,
+)
+from sokoban_cli.options import tell
+from sokoban_env import __version__
+from sokoban_env.errors import SokobanError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Exit status: 0 when the work was done, 1 when a level stayed unsolved, 2 on bad input.",
+)
+app.command()(play.play)
+app.command()(generate.generate)
+app.command()(convert.convert)
+app.command()(solve.solve)
+app.command()(train.train)
+app.command("eval")(evaluate.evaluate)
+app.command()(watch.watch)
+app.command()(download.download)
+app.command()(label.label)
+app.command()(tune.tune)
+
+
+@app.callback(invoke_without_command=True)
+def _about(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """Play, generate and solve Sokoban levels, and train agents on them."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once, when numba has been compiling for a second."""
+
+    def __init__(self) -> None:
+        self._timer = threading.Timer(1.0, tell, ["compiling kernels; later runs use the cache"])
+        self._timer.daemon = True
+
+    def on_start(self, _: Any) -> None:
+        if self._timer.ident is None:
+            self._timer.start()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def main() -> None:
+    event.register("numba:compile", _CompileNotice())
+    warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+    sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="sokoban")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (SokobanError, OSError) as error:
+        tell(f"error: {error}")
+        sys.exit(2)

@@ -1,0 +1,100 @@
+"""Arguments that several subcommands share."""
+
+import json
+import re
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from sokoban_env.collection import LevelCollection
+from sokoban_env.errors import SokobanError, check_integer, printable
+from sokoban_env.formats.loading import read_levels
+from sokoban_env.generation.generator import Size, Span
+from sokoban_env.level import Level
+
+_LEVELS_HELP = "A file, folder or zip, or a name such as starter or boxoban/medium/valid."
+MODEL_HELP = "A run folder, a model file, or a shipped model: boxoban, general or exit."
+
+LevelsArgument = Annotated[str, typer.Argument(metavar="LEVELS", help=_LEVELS_HELP)]
+OptionalLevels = Annotated[str | None, typer.Argument(metavar="[LEVELS]", help=_LEVELS_HELP)]
+ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help=MODEL_HELP)]
+LevelNumber = Annotated[
+    int | None, typer.Option("--level", help="Only this level, counted from 1.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+SizeOption = Annotated[
+    str | None,
+    typer.Option(metavar="HxW", help="With the outer wall: 10x10, or ranges: 7-13x7-13."),
+]
+BoxesOption = Annotated[str | None, typer.Option(metavar="B", help="A number, or a range: 1-3.")]
+Jobs = Annotated[int, typer.Option(min=0, help="Worker processes; 0 means one a core.")]
+Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Ray cluster.")]
+Simulations = Annotated[int, typer.Option(help="For each decision of puct.")]
+TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds for each level.")]
+Iterations = Annotated[int | None, typer.Option(help="Search iterations for each level.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Any setting, such as network.channels=64."),
+]
+
+
+def tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def parse_span(name: str, text: str) -> Span:
+    if not (match := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", text.strip())):
+        raise SokobanError(f"{name} must be a number or a range such as 1-3, not {text!r}")
+    return (int(match[1]), int(match[2])) if match[2] else int(match[1])
+
+
+def parse_size(text: str) -> Size:
+    sides = text.lower().split("x")
+    if len(sides) != 2:
+        raise SokobanError(f"--size must be HEIGHTxWIDTH, such as 7x9, not {text!r}")
+    return parse_span("the height", sides[0]), parse_span("the width", sides[1])
+
+
+def room_settings(size: str | None, boxes: str | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {} if size is None else {"size": parse_size(size)}
+    return settings if boxes is None else settings | {"boxes": parse_span("--boxes", boxes)}
+
+
+def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
+    """Values are JSON where they parse as such, and text otherwise."""
+    settings = {}
+    for assignment in assignments or []:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise SokobanError(f"--set takes NAME=VALUE, not {assignment!r}")
+        try:
+            settings[name] = json.loads(value)
+        except ValueError:
+            settings[name] = value
+    return settings
+
+
+def numbered_levels(
+    source: str, only: int | None, encoding: str | None = None
+) -> tuple[range, LevelCollection]:
+    """The numbers, from 1, and the levels of a source, invalid ones included."""
+    levels = read_levels(source, encoding)
+    if only is None:
+        return range(1, len(levels) + 1), levels
+    check_integer("--level", only, 1, len(levels))
+    return range(only, only + 1), levels[only - 1 : only]
+
+
+def check_can_write(path: Path, force: bool) -> None:
+    if path.is_dir():
+        raise SokobanError(f"{path} is a folder; give a file name")
+    if path.exists() and not force:
+        raise SokobanError(f"{path} exists; pass --force to replace it")
+
+
+def caption_of(number: int, level: Level) -> str:
+    title = printable(level.title)
+    return f"level {number}" if title in ("", str(number)) else f"level {number}: {title}"

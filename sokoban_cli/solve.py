@@ -1,0 +1,101 @@
+"""`sokoban solve`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents.progress import progress_bar
+from agents.search.results import HEURISTICS, Result
+from agents.search.solving import ALGORITHMS, solve_all
+from sokoban_cli import options
+from sokoban_env.errors import SokobanError
+from sokoban_env.level import Level
+from sokoban_env.rendering import save_solution_gif
+
+
+def _as_json(number: int, level: Level, result: Result) -> str:
+    names = ("status", "solution", "moves", "pushes", "expansions")
+    fields = {name: getattr(result, name) for name in names}
+    return json.dumps(
+        {"level": number, "title": level.title, **fields, "seconds": round(result.seconds, 6)}
+    )
+
+
+def _as_text(number: int, level: Level, result: Result) -> str:
+    line = f"{options.caption_of(number, level)}: {result.status}"
+    if result.solved:
+        line += f" in {result.moves} moves, {result.pushes} pushes"
+    line += f" ({result.expansions:,} expansions, {result.seconds:.3f} s)"
+    return f"{line}\n{result.solution}" if result.solution else line
+
+
+def solve(
+    source: options.LevelsArgument,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"By default auto, or levin with a model. One of: {', '.join(ALGORITHMS)}.",
+        ),
+    ] = None,
+    model: Annotated[str | None, typer.Option(help=options.MODEL_HELP)] = None,
+    level: options.LevelNumber = None,
+    time_limit: options.TimeLimit = 60.0,
+    iterations: options.Iterations = None,
+    simulations: options.Simulations = 256,
+    memory_mb: Annotated[float, typer.Option(help="Search memory for each level.")] = 2048.0,
+    heuristic: Annotated[str | None, typer.Option(help=f"For A*: {', '.join(HEURISTICS)}.")] = None,
+    weight: Annotated[
+        float | None, typer.Option(help="Of A*'s heuristic; over 1 is greedier.")
+    ] = None,
+    exploration: Annotated[float | None, typer.Option(help="The c of a tree search.")] = None,
+    rollouts: Annotated[
+        bool, typer.Option("--rollouts", help="For uct-star with a model.")
+    ] = False,
+    max_moves: Annotated[int | None, typer.Option(help="For policy and puct.")] = None,
+    seed: options.Seed = 0,
+    jobs: options.Jobs = 1,
+    ray: options.Ray = None,
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a level.")] = False,
+    gif: Annotated[Path | None, typer.Option(help="Draw the solution of one level.")] = None,
+) -> None:
+    """Solve levels by search, or with a model. Solutions are LURD, with pushes in upper case."""
+    numbers, levels = options.numbered_levels(source, level)
+    if gif and len(levels) > 1:
+        raise SokobanError("a GIF shows one level; choose it with --level")
+    algorithm = algorithm or ("levin" if model else "auto")
+    results = solve_all(
+        levels,
+        algorithm,
+        model,
+        jobs=jobs,
+        ray=ray,
+        time_limit=time_limit,
+        iterations=iterations,
+        simulations=simulations,
+        memory_mb=memory_mb,
+        heuristic=heuristic,
+        weight=weight,
+        exploration=exploration,
+        rollouts=rollouts,
+        max_moves=max_moves,
+        seed=seed,
+    )
+    solved = 0
+    with progress_bar(algorithm) as show:
+        for done, (result, number, each) in enumerate(
+            zip(results, numbers, levels, strict=True), 1
+        ):
+            if each.error:
+                options.tell(f"warning: {each.error}")
+            print((_as_json if as_json else _as_text)(number, each, result), flush=True)
+            solved += result.solved
+            show(done / len(levels), f"{solved} of {done} solved")
+            if gif and result.solution is not None:
+                save_solution_gif(each, result.solution, gif)
+    if len(levels) > 1:
+        options.tell(f"solved {solved} of {len(levels)}")
+    if solved < len(levels):
+        raise typer.Exit(2 if len(levels.errors) == len(levels) else 1)

@@ -1,0 +1,82 @@
+"""`sokoban train`."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from agents.extras import require
+from sokoban_cli import options
+from sokoban_env.errors import SokobanError
+
+_ALGORITHMS = "a2c, ppo, maskable-ppo, dqn, ddqn, imitation, exit or forecast."
+
+
+def train(
+    algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help=_ALGORITHMS)],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder.")] = None,
+    minutes: Annotated[
+        float | None, typer.Option(help="The budget; with --resume, time to add.")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="A repeatable budget, in place of time.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="0 by default.")] = None,
+    size: options.SizeOption = None,
+    boxes: options.BoxesOption = None,
+    levels: Annotated[
+        list[str] | None, typer.Option(help="Train on these, not generated ones.")
+    ] = None,
+    exclude: Annotated[str | None, typer.Option(help="Levels never to train on.")] = None,
+    preset: Annotated[str, typer.Option(help="A named group of settings.")] = "default",
+    start_from: Annotated[str | None, typer.Option(help="Begin with this model's weights.")] = None,
+    device: Annotated[
+        str | None, typer.Option(help="cpu (the default), cuda, mps or auto.")
+    ] = None,
+    jobs: Annotated[
+        int | None, typer.Option(help="Labelling or self-play workers; 0: all cores.")
+    ] = None,
+    ray: options.Ray = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the last checkpoint.")
+    ] = False,
+    settings: options.Settings = None,
+    show: Annotated[bool, typer.Option("--show", help="Print the settings and stop.")] = False,
+) -> None:
+    """Train an agent. The folder gets its config, model, checkpoint, logs and learning curve."""
+    require("agents")
+    from agents.runs import read_history
+    from agents.settings import with_changes
+    from agents.training import algorithms
+
+    if levels and (size or boxes):
+        raise SokobanError(
+            "--size and --boxes are for generated levels, and cannot go with --levels"
+        )
+    given = {"minutes": minutes, "steps": steps, "seed": seed, "exclude": exclude, "ray": ray}
+    given |= {"start_from": start_from, "device": device, "jobs": jobs}
+    changes = {name: value for name, value in given.items() if value is not None}
+    changes |= options.room_settings(size, boxes)
+    if levels or size or boxes:
+        changes |= {"levels": levels or []}  # type: ignore[dict-item]
+    changes |= options.parse_settings(settings)
+    if show:
+        print(
+            json.dumps(
+                asdict(with_changes(algorithms.preset_config(algorithm, preset), changes)), indent=2
+            )
+        )
+        return
+    if out is None:
+        raise SokobanError("--out DIR is needed: the folder to keep the run in")
+    try:
+        algorithms.train(algorithm, out, preset=preset, resume=resume, settings=changes)
+    except KeyboardInterrupt:
+        options.tell(f"stopped; go on with: sokoban train {algorithm} --out {out} --resume")
+        raise typer.Exit(130) from None
+    last = read_history(out)[-1]
+    rate = last.get("validation_solve_rate")
+    solves = "" if rate is None else f"; it solves {rate:.1%} of its validation levels"
+    print(f"{out}: {last['steps']:,.0f} steps in {last['minutes']:.1f} minutes{solves}")

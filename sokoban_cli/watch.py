@@ -1,0 +1,75 @@
+"""`sokoban watch`."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from itertools import chain, islice
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import agents
+from sokoban_cli import options
+from sokoban_env.collection import LevelCollection
+from sokoban_env.jit import Array
+from sokoban_env.rendering import save_gif
+from sokoban_env.rendering.window import QUIT, Window
+
+_GIF_EPISODES, _WINDOW_EPISODES = 3, 50
+
+
+def _show(episodes: Iterable[Iterable[Array]], fps: float) -> None:
+    with closing(Window()) as window:
+        for frames in episodes:
+            keys: list[str] = []
+            for frame in frames:
+                window.show(frame)
+                keys = window.wait(1 / fps)
+                if QUIT in keys or "n" in keys:
+                    break
+            if QUIT in keys or QUIT in window.wait(0.7):
+                return
+
+
+def watch(
+    model: options.ModelArgument,
+    source: options.OptionalLevels = None,
+    gif: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a GIF; no window.")
+    ] = None,
+    level: options.LevelNumber = None,
+    episodes: Annotated[int | None, typer.Option(min=1, help="By default 3 in a GIF.")] = None,
+    algorithm: Annotated[str, typer.Option(help="policy, puct, levin or policy-astar.")] = "policy",
+    overlay: Annotated[bool, typer.Option("--overlay", help="Draw the policy and value.")] = False,
+    dead_squares: Annotated[bool, typer.Option("--dead-squares", help="Mark them.")] = False,
+    fps: Annotated[float, typer.Option(min=0.1, help="Moves a second.")] = 8.0,
+    seed: options.Seed = 0,
+) -> None:
+    """Watch a model play LEVELS, or new levels like those it trained on. N skips, Q quits."""
+    loaded = agents.load_model(model)
+    from agents.watching import episode_frames, familiar_levels
+
+    count = episodes or (_GIF_EPISODES if gif else None)
+    if source:
+        numbers, levels = options.numbered_levels(source, level)
+        levels.check_any_valid()
+    else:
+        levels = LevelCollection(familiar_levels(loaded, count or _WINDOW_EPISODES, seed))
+        numbers = range(1, len(levels) + 1)
+    for error in levels.errors:
+        options.tell(f"warning: {error}")
+    played = (
+        episode_frames(
+            loaded, each, options.caption_of(number, each), algorithm, overlay, dead_squares
+        )
+        for number, each in zip(numbers, levels, strict=True)
+        if not each.error
+    )
+    if gif:
+        held = (
+            chain(frames, frames[-1:] * int(fps)) for frames in map(list, islice(played, count))
+        )
+        save_gif(chain.from_iterable(held), gif, fps)
+        print(gif)
+    else:
+        _show(islice(played, count), fps)
