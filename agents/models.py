@@ -62,6 +62,15 @@ class Model:
         masks = self.config.masks if masks is None else masks
         return Model(replace(self.config, repeats=repeats, masks=masks), self.weights, self.about)
 
+    def with_values(self, values: str) -> "Model":
+        """A start for learning another kind of value: the policy stays, and the value is cleared."""
+        if values == self.config.values:
+            return self
+        network = self.trainable_network()
+        for parameter in network.value_layer.parameters():
+            torch.nn.init.zeros_(parameter)
+        return Model(replace(self.config, values=values), network.state_dict())
+
     def save(self, path: PathLike) -> None:
         tree = {"network": asdict(self.config), "about": self.about, "weights": self.weights}
         storage.save(path, "model", tree)
@@ -80,11 +89,16 @@ class Model:
             )
         return pad_boards(board, shape)
 
+    def _evaluate(self, boards: Array) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        heads = self._network(boards)
+        scores = heads.q_values() if self.config.values == "q" else heads.policy
+        return scores, heads.value, heads.distance
+
     @torch.inference_mode()
     def predict(self, boards: Array, actions: Array) -> Prediction:
         """Evaluate (n, height, width) boards, each with its row of actions padded with -1."""
         batches = min(len(boards), -(-int(np.count_nonzero(boards)) // _BATCH_FLOOR_CELLS))
-        parts = [self._network(part)[:3] for part in np.array_split(boards, batches)]
+        parts = [self._evaluate(part) for part in np.array_split(boards, batches)]
         scores, value, distance = (
             torch.cat(head).cpu().numpy() for head in zip(*parts, strict=True)
         )

@@ -19,7 +19,7 @@ class BoardBlock:
     """Valid, undecorated boards of one shape, titled by number."""
 
     boards: Array  # (n, height, width)
-    numbers: Array  # (n,)
+    numbers: Array | range  # (n,)
 
     def __len__(self) -> int:
         return len(self.boards)

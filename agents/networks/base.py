@@ -7,12 +7,18 @@ from torch import Tensor, nn
 
 from sokoban_env.jit import Array
 
+_ADVANTAGE_SCALE = 0.2  # advantages are far smaller than logits
+
 
 class Heads(NamedTuple):
     policy: Tensor  # (n, actions) logits, before any mask
     value: Tensor  # (n,) the logit of the outcome: 0 if dead, else 1 - 0.01 a step
     distance: Tensor  # (n,) actions left to the goal
     survival: Tensor | None = None  # (n, actions) logits that the level stays solvable
+
+    def q_values(self) -> Tensor:
+        """A Q-network's reading of the heads: the value plus each action's advantage."""
+        return self.value[:, None] + _ADVANTAGE_SCALE * (self.policy - self.policy.mean(1, keepdim=True))
 
 
 class Network(nn.Module):

@@ -1,0 +1,135 @@
+"""Settings and presets of the SB3 trainers."""
+
+from dataclasses import dataclass, field, replace
+
+from agents.networks.config import NetworkConfig
+from agents.settings import check_positive, check_shares
+from agents.training.config import TrainingConfig
+from sokoban_env.generation.curriculum import Curriculum
+from sokoban_env.rewards import Reward
+
+# Discounting alone rewards speed: with a cost for each step, ending in a deadlock early would pay.
+_REWARD = Reward(solved=1, box_on_goal=0.2, box_off_goal=-0.2, no_effect=-0.02)
+_SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
+_WINDOW = NetworkConfig("window", "moves", channels=256, masks=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentConfig(TrainingConfig):
+    """A step is one action in one env."""
+
+    network: NetworkConfig = _SMALL
+    curriculum: Curriculum | None = field(default_factory=lambda: Curriculum(min_iterations=2, plateau=0.05, stride=5))
+    iteration_steps: int = 2048  # between updates of the curriculum and the log
+    envs: int = 64
+    reward: Reward | str = _REWARD
+    max_episode_steps: int = 120
+    end_on_deadlock: bool = True
+    augment: bool = True
+    level_repeats: int = 1
+    gamma: float = 0.97
+    max_grad_norm: float = 1.0
+    learning_rate: float = 2e-3
+    weight_decay: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(self, "iteration_steps", "envs", "max_grad_norm")
+        check_shares(self, "gamma")
+
+
+@dataclass(frozen=True, kw_only=True)
+class A2CConfig(AgentConfig):
+    n_steps: int = 5
+    gae_lambda: float = 0.9
+    ent_coef: float = 0.02
+    vf_coef: float = 1.0
+    normalize_advantage: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(self, "n_steps")
+        check_shares(self, "gae_lambda")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PPOConfig(A2CConfig):
+    n_steps: int = 16
+    n_epochs: int = 2
+    batch_size: int = 256
+    clip_range: float = 0.2
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(self, "n_epochs", "clip_range")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DQNConfig(AgentConfig):
+    envs: int = 32
+    learning_rate: float = 1e-3
+    gamma: float = 0.95
+    buffer_size: int = 100_000
+    learning_starts: int = 2000
+    gradient_steps: int = 1  # after every `train_freq` steps of all envs
+    train_freq: int = 2
+    n_steps: int = 3
+    target_update_interval: int = 2048
+    tau: float = 1.0
+    epsilon: tuple[float, float] = (0.5, 0.05)  # falling over `exploration_share` of the budget
+    exploration_share: float = 0.3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(self, "buffer_size", "gradient_steps", "train_freq", "n_steps", "exploration_share")
+        check_shares(self, "tau")
+
+
+def _presets(default: AgentConfig) -> dict[str, AgentConfig]:
+    return {
+        "default": default,
+        "window": replace(default, network=_WINDOW, optimizer="adam", learning_rate=1e-3),
+        "full-size": replace(default, network=replace(_SMALL, blocks=4), level_repeats=4, minutes=30),
+    }
+
+
+PRESETS = {
+    "a2c": _presets(A2CConfig())
+    | {
+        "ge": A2CConfig(
+            network=NetworkConfig("ge", "moves", masks=False),
+            curriculum=Curriculum(),
+            iteration_steps=320_000,
+            reward="scaled",
+            max_episode_steps=100,
+            end_on_deadlock=False,
+            augment=False,
+            gamma=0.99,
+            gae_lambda=1.0,
+            ent_coef=0.01,
+            vf_coef=0.5,
+            normalize_advantage=False,
+            max_grad_norm=0.5,
+            optimizer="rmsprop",
+            learning_rate=7e-4,
+        )
+    },
+    "ppo": _presets(PPOConfig())
+    | {
+        "fine-tune": PPOConfig(
+            curriculum=None, learning_rate=1e-4, ent_coef=0.005, clip_range=0.1, n_steps=32, n_epochs=1
+        )
+    },
+    "maskable-ppo": {
+        "default": PPOConfig(
+            network=NetworkConfig(channels=48, blocks=4),
+            max_episode_steps=240,
+            level_repeats=4,
+            gamma=0.95,
+            ent_coef=0.01,
+            n_epochs=1,
+            batch_size=128,
+        )
+    },
+    "dqn": _presets(DQNConfig()),
+}

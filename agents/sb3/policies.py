@@ -1,0 +1,126 @@
+"""SB3 policies on our networks, so that models pass freely between SB3 and the other agents."""
+
+from dataclasses import replace
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+from torch import Tensor, nn
+
+from agents.models import Model
+from agents.networks.building import build_network
+from agents.networks.config import FIXED_SIZE_ARCHITECTURES, NetworkConfig
+from agents.networks.dense import WindowNetwork
+from sokoban_env.errors import SokobanError
+from sokoban_env.jit import Array
+from sokoban_env.observations import boards_of
+
+
+def _board_shape(space: spaces.Space[Any]) -> tuple[int, int]:
+    if not isinstance(space, spaces.Box) or space.shape[2:] != (4,) or space.high.max() != 1:
+        raise SokobanError(f'this needs observation="propositions", not the space {space}')
+    return space.shape[0], space.shape[1]
+
+
+def _boards(observations: Tensor) -> Array:
+    return boards_of(observations.cpu().numpy())
+
+
+class PropositionsExtractor(BaseFeaturesExtractor):
+    """Features for any stock SB3 policy: two layers on the board as seen from the player."""
+
+    def __init__(self, observation_space: spaces.Space[Any], features_dim: int = 256) -> None:
+        super().__init__(observation_space, features_dim)
+        self.window = WindowNetwork(_board_shape(observation_space), features_dim)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        return self.window.features(_boards(observations))
+
+
+class _NetworkExtractor(BaseFeaturesExtractor):
+    """A whole network; its "features" are the action scores and then the value."""
+
+    def __init__(self, observation_space: spaces.Space[Any], config: NetworkConfig, start: Model | None) -> None:
+        height, width = _board_shape(observation_space)
+        super().__init__(observation_space, (4 * height * width if config.pushes else 4) + 1)
+        if config.architecture in FIXED_SIZE_ARCHITECTURES and config.shape is None:
+            config = replace(config, shape=(height, width))
+        self.config = config
+        seed = int(torch.randint(2**31, ()))  # SB3 seeds through torch's global state
+        self.network = start.trainable_network() if start else build_network(config, seed)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        heads = self.network(_boards(observations))
+        scores = heads.q_values() if self.config.values == "q" else heads.policy
+        return torch.cat([scores, heads.value[:, None]], 1)
+
+
+class _Columns(nn.Module):
+    def __init__(self, columns: slice) -> None:
+        super().__init__()
+        self._columns = columns
+
+    def forward(self, features: Tensor) -> Tensor:
+        return features[:, self._columns]
+
+
+class _NetworkHeads:
+    """Replaces SB3's own output layers by the network's."""
+
+    def _build(self: Any, lr_schedule: Any) -> None:
+        self._build_mlp_extractor()
+        self.action_net, self.value_net = _Columns(slice(-1)), _Columns(slice(-1, None))
+        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+
+
+class NetworkPolicy(_NetworkHeads, ActorCriticPolicy):
+    pass
+
+
+class MaskableNetworkPolicy(_NetworkHeads, MaskableActorCriticPolicy):
+    pass
+
+
+class QNetworkPolicy(DQNPolicy):
+    def make_q_net(self) -> QNetwork:
+        network = super().make_q_net()
+        network.q_net = nn.Sequential(_Columns(slice(-1)))
+        return network
+
+
+def policy_for(algorithm: type[BaseAlgorithm], network: NetworkConfig | Model | None = None) -> dict[str, Any]:
+    """The `policy` and `policy_kwargs` arguments that put a network, or a trained model, in an agent.
+
+    `PPO(env=env, **policy_for(PPO, load_model("general")))` goes on from an imitation policy.
+    """
+    stock = algorithm.policy_aliases["MlpPolicy"]
+    bases = (DQNPolicy, MaskableActorCriticPolicy, ActorCriticPolicy)
+    policies = (QNetworkPolicy, MaskableNetworkPolicy, NetworkPolicy)
+    policy = next(ours for base, ours in zip(bases, policies, strict=True) if issubclass(stock, base))
+    values = "q" if policy is QNetworkPolicy else "return"
+    if isinstance(network, Model):
+        start, config = network.with_values(values), replace(network.config, values=values)
+    else:
+        default = NetworkConfig("window", "moves", channels=256, masks=False)
+        start, config = None, replace(network or default, values=values)
+    extractor = {"config": config, "start": start}
+    arguments = {"features_extractor_class": _NetworkExtractor, "features_extractor_kwargs": extractor}
+    return {"policy": policy, "policy_kwargs": {**arguments, "net_arch": []}}
+
+
+def extractor_of(agent: BaseAlgorithm) -> _NetworkExtractor:
+    extractor = getattr(agent.policy, "q_net", agent.policy).features_extractor
+    if not isinstance(extractor, _NetworkExtractor):
+        raise SokobanError("only an agent built with policy_for can become a Model")
+    return extractor
+
+
+def to_model(agent: BaseAlgorithm) -> Model:
+    """The agent's network as a Model, for saving, evaluation and search."""
+    extractor = extractor_of(agent)
+    return Model(extractor.config, extractor.network.state_dict())

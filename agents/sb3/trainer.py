@@ -1,0 +1,136 @@
+"""Runs an SB3 agent, a few thousand steps at a time, under the shared training loop."""
+
+from collections import deque
+from functools import partial
+from statistics import fmean
+from typing import Any
+
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+
+from agents.executors import Executor
+from agents.models import Model
+from agents.sb3.callbacks import CurriculumCallback
+from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
+from agents.sb3.policies import extractor_of, policy_for, to_model
+from agents.sb3.vec_env import SokobanVecEnv
+from agents.training.trainer import Trainer, make_optimizer
+from sokoban_env.collection import BoardBlock, LevelCollection
+from sokoban_env.errors import SokobanError
+from sokoban_env.observations import boards_of, propositions
+
+_CHUNK_STEPS = 2048
+_ON_POLICY = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "normalize_advantage")
+_PPO = (*_ON_POLICY, "n_epochs", "batch_size", "clip_range")
+_DQN = ("buffer_size", "learning_starts", "batch_size", "gradient_steps", "train_freq", "n_steps")
+_REPLAY_COLUMNS = ("actions", "rewards", "dones", "timeouts")
+_REPLAY_BOARDS = ("observations", "next_observations")
+
+
+class AgentTrainer(Trainer):
+    """A checkpoint holds the network, optimiser, replay buffer and stage; episodes start afresh."""
+
+    def __init__(self, config: AgentConfig, executor: Executor) -> None:
+        super().__init__(config, executor)
+        self.config = config
+        kind, names = self._algorithm()
+        self.env = self._make_env()
+        arguments = policy_for(kind, Model(self.network_config, self.network.state_dict()))
+        arguments["policy_kwargs"]["optimizer_class"] = partial(make_optimizer, config=config)
+        arguments |= {name: getattr(config, name) for name in (*names, "gamma", "max_grad_norm")}
+        device = next(self.network.parameters()).device
+        self.agent: Any = kind(env=self.env, seed=config.seed, device=device, **arguments, **self._extras())
+        self.agent.set_logger(Logger(None, []))
+        self.network, self.optimizer = extractor_of(self.agent).network, self.agent.policy.optimizer
+        self._callbacks = self._make_callbacks()
+
+    def _algorithm(self) -> tuple[Any, tuple[str, ...]]:
+        config, pushes = self.config, self.network_config.pushes
+        if isinstance(config, PPOConfig):
+            return MaskablePPO if pushes else PPO, _PPO
+        if pushes:
+            raise SokobanError("among the SB3 agents only maskable-ppo takes a push-level network")
+        if isinstance(config, A2CConfig):
+            return A2C, _ON_POLICY
+        return DQN, (*_DQN, "target_update_interval", "tau")
+
+    def _extras(self) -> dict[str, Any]:
+        """More arguments for the agent."""
+        return {}
+
+    def _make_env(self) -> SokobanVecEnv:
+        config, levels = self.config, self.levels
+        source: dict[str, Any]
+        if levels.pool is not None:
+            source = {"levels": LevelCollection([BoardBlock(levels.pool, range(len(levels.pool)))])}
+        else:
+            source = {"generator": config.generator(), "stage": self.stage}
+            source |= {"exclude": levels.excluded or None, "level_repeats": config.level_repeats}
+        return SokobanVecEnv(
+            config.envs,
+            reward=config.reward,
+            max_episode_steps=config.max_episode_steps,
+            actions=self.network_config.actions,
+            avoid_deadlocks=self.network_config.masks,
+            end_on_deadlock=config.end_on_deadlock,
+            augment=config.augment,
+            **source,
+        )
+
+    def _make_callbacks(self) -> list[BaseCallback]:
+        if self.curriculum is None:
+            return []
+        return [CurriculumCallback(self.curriculum, self.config.iteration_steps)]
+
+    def iterate(self, progress: float) -> dict[str, float]:
+        agent, config = self.agent, self.config
+        agent.lr_schedule = lambda _: config.rate_at(progress)
+        if isinstance(config, DQNConfig):
+            first, last = config.epsilon
+            epsilon = first + (last - first) * min(1.0, progress / config.exploration_share)
+            agent.exploration_schedule = lambda _: epsilon
+        agent.ep_info_buffer, agent.ep_success_buffer = deque(), deque()
+        agent.learn(_CHUNK_STEPS, self._callbacks, log_interval=None, reset_num_timesteps=False)
+        self.steps = agent.num_timesteps
+        logged = agent.logger.name_to_value
+        figures = {key[6:]: float(value) for key, value in logged.items() if key.endswith("loss")}
+        if agent.ep_info_buffer:
+            figures["solve_rate"] = fmean(agent.ep_success_buffer)
+            figures["episode_return"] = fmean(episode["r"] for episode in agent.ep_info_buffer)
+            figures["episode_steps"] = fmean(episode["l"] for episode in agent.ep_info_buffer)
+        return figures
+
+    def model(self) -> Model:
+        return to_model(self.agent)
+
+    def state(self) -> dict[str, Any]:
+        state, agent = super().state(), self.agent
+        if isinstance(agent, DQN):
+            buffer: Any = agent.replay_buffer
+            replay = {name: getattr(buffer, name)[: buffer.size()] for name in _REPLAY_COLUMNS}
+            replay |= {name: boards_of(getattr(buffer, name)[: buffer.size()]) for name in _REPLAY_BOARDS}
+            state |= {"replay": replay, "position": buffer.pos, "target": agent.q_net_target.state_dict()}
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        agent = self.agent
+        agent.num_timesteps = self.steps
+        agent.set_random_seed((self.config.seed + self.steps) % 2**31)  # new levels, not the first again
+        self._callbacks = self._make_callbacks()
+        if self.curriculum:
+            self.env.games.set_stage(self.stage)
+        if isinstance(agent, DQN):
+            buffer: Any = agent.replay_buffer
+            for name, column in state["replay"].items():
+                getattr(buffer, name)[: len(column)] = propositions(column) if name in _REPLAY_BOARDS else column
+            buffer.pos, buffer.full = state["position"], len(column) == buffer.buffer_size
+            # The episodes under way are cut here, so that no n-step return runs across the break.
+            unfinished = buffer.dones[buffer.pos - 1] == 0
+            buffer.dones[buffer.pos - 1, unfinished] = buffer.timeouts[buffer.pos - 1, unfinished] = 1
+            agent.q_net_target.load_state_dict(state["target"])
+
+
+TRAINER = AgentTrainer

@@ -1,0 +1,81 @@
+"""SB3's VecEnv over the native vector environment."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
+
+from sokoban_env.jit import Array
+from sokoban_env.vector import SokobanVectorEnv
+
+_ONE_RESULT_AN_ENV = ("action_masks", "render")
+
+
+class SokobanVecEnv(VecEnv):
+    """Takes the arguments of `SokobanVectorEnv`. It reports episodes, so it needs no VecMonitor.
+
+    All envs are one object, so `set_attr` and `env_method` reach them all, whatever the indices.
+    """
+
+    def __init__(self, num_envs: int, **settings: Any) -> None:
+        self.games = SokobanVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **settings)
+        super().__init__(num_envs, self.games.single_observation_space, self.games.single_action_space)
+        self._actions = np.zeros(num_envs, np.int64)
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
+        self._started = time.monotonic()
+
+    def reset(self) -> Array:
+        observations, _ = self.games.reset(seed=self._seeds, options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = self._lengths[:] = 0
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, terminated, truncated, batch_info = self.games.step(self._actions)
+        self._returns += rewards
+        self._lengths += 1
+        dones = terminated | truncated
+        infos: list[dict[str, Any]] = [{"is_success": False} for _ in range(self.num_envs)]
+        for slot in np.flatnonzero(dones).tolist():
+            elapsed = time.monotonic() - self._started
+            infos[slot] = {
+                "is_success": bool(batch_info["final_info"]["is_success"][slot]),
+                "terminal_observation": batch_info["final_obs"][slot],
+                "TimeLimit.truncated": not terminated[slot],
+                "episode": {"r": float(self._returns[slot]), "l": int(self._lengths[slot]), "t": elapsed},
+            }
+            self._returns[slot] = self._lengths[slot] = 0
+        return observations, rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        self.games.close()
+
+    def get_images(self) -> Sequence[Array | None]:
+        return self.games.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.games, attr_name)] * len(list(self._get_indices(indices)))
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        setattr(self.games, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+    ) -> list[Any]:
+        result = getattr(self.games, method_name)(*method_args, **method_kwargs)
+        is_split = method_name in _ONE_RESULT_AN_ENV and result is not None
+        return [result[slot] if is_split else result for slot in self._get_indices(indices)]
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        # Answering yes for Monitor stops evaluate_policy from warning that episodes go unreported.
+        return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
