@@ -21,7 +21,7 @@ class BoxPaths(NamedTuple):
     steps: Array  # (4 * cells,) pushes or pulls to each stance
     previous: Array  # (4 * cells,) the stance from which that last push or pull was made
     stances: Array  # (4 * cells,) those reached, nearest first
-    count: Array  # (1,) how many there are
+    count: Array  # (2,) how many there are; and how many regions the open floor has
 
 
 def new_box_paths(size: int) -> BoxPaths:
@@ -32,7 +32,7 @@ def new_box_paths(size: int) -> BoxPaths:
         np.full(4 * size, UNREACHABLE, np.int32),
         np.zeros(4 * size, np.int32),
         np.zeros(4 * size, np.int32),
-        np.zeros(1, np.int64),
+        np.zeros(2, np.int64),
     )
 
 
@@ -47,11 +47,12 @@ def find_blocks(paths: BoxPaths, cells: Array, width: int) -> None:
         paths.search[3],
     )
     fill(order, 0)
-    visits = 0
+    visits = paths.count[1] = 0
     for root in range(len(cells)):
         if order[root] or not is_open(cells, root):
             continue
         cell, parent[root] = root, -1
+        paths.count[1] += 1
         while cell >= 0:
             if order[cell] == 0:
                 by_order[visits] = cell
@@ -135,3 +136,15 @@ def pull_from(paths: BoxPaths, cells: Array, width: int, goal: int) -> None:
     clear_paths(paths)
     add_start(paths, width, goal)
     spread(paths, cells, width, True)
+
+
+@inner
+def sides_apart(paths: BoxPaths, width: int, cell: int) -> int:
+    """Into how many parts a box on this cell would cut its region."""
+    parts = 0
+    for side in range(4):
+        beside = cell + offset(side, width)
+        # A deeper neighbour that starts its own block hangs on this cell alone.
+        starts_block = paths.order[beside] > paths.order[cell] and paths.block[beside] == beside
+        parts += starts_block and paths.search[1, beside] == cell
+    return parts + int(paths.search[1, cell] >= 0)

@@ -25,7 +25,7 @@ from sokoban_env.rules import (
     survey,
 )
 
-_BOX, _GOAL, _PLACED, _REACHED, _LIVE, _GOAL_DISTANCE, _PLAYER, _WALK_DISTANCE = range(8)
+BOX_FEATURE, _GOAL, _PLACED, _REACHED, _LIVE, _GOAL_DISTANCE, PLAYER_FEATURE, _WALK_DISTANCE = range(8)
 SCALAR_FEATURES = 8
 # Each of these has one plane per direction.
 _WALL_AHEAD, _ROOM_TO_PUSH, _LEGAL_PUSH, _SAFE_PUSH, _NEARER_GOAL, _FIRST_STEP = range(8, 32, 4)
@@ -41,8 +41,8 @@ class FloorGraph(NamedTuple):
 
 @inline
 def _describe_cell(maze: Maze, region: Region, cells: Array, cell: int, features: Array) -> None:
-    features[_BOX], features[_GOAL] = cells[cell] & BOX != 0, cells[cell] & GOAL != 0
-    features[_PLACED] = features[_BOX] * features[_GOAL]
+    features[BOX_FEATURE], features[_GOAL] = cells[cell] & BOX != 0, cells[cell] & GOAL != 0
+    features[_PLACED] = features[BOX_FEATURE] * features[_GOAL]
     features[_REACHED], features[_LIVE] = reached(region, cell), maze.live[cell]
     distance = steps_to(maze.paths, cell)
     features[_GOAL_DISTANCE] = distance / 6 if distance < UNREACHABLE else -0.5
@@ -64,7 +64,7 @@ def _describe_walks(
 ) -> None:
     """Mark on each cell how far the player is, and which first steps begin a shortest walk."""
     features, player = graph.features, region.cells[0]
-    features[rows[player], _PLAYER] = 1
+    features[rows[player], PLAYER_FEATURE] = 1
     for index in range(1, count):
         cell = region.cells[index]
         features[rows[cell], _WALK_DISTANCE] = steps[cell] / 8

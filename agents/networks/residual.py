@@ -10,7 +10,7 @@ from agents.networks.base import Heads, Network
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
 from agents.networks.floor_conv import Edges, find_edges, floor_conv, gather_conv
-from agents.networks.floor_graph import DIRECTED_FEATURES, SCALAR_FEATURES, encode
+from agents.networks.floor_graph import BOX_FEATURE, PLAYER_FEATURE, DIRECTED_FEATURES, SCALAR_FEATURES, encode
 from sokoban_env.jit import Array
 
 _INPUTS = join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES)
@@ -112,15 +112,19 @@ class Readout(nn.Module):
         self.pushes = layers.config.pushes
         summary = join(*[SCALAR] * _SUMMARY_WIDTH)
         self.actions = layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
+        self.at_player = None if self.pushes else layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
         self.summary = layers.linear(join(layers.hidden, layers.hidden), summary)
         self.scalars = layers.linear(summary, join(SCALAR, SCALAR), 0.1)
 
     def forward(self, state: Tensor, floor: Floor) -> Heads:
         active = state.relu()
         scores = self.actions(active)
-        # A push is scored on its box's cell; for a move, every cell votes.
-        scores = scores[floor.rows] if self.pushes else floor.log_sum_exp(scores)[:, None]
-        on_boxes = floor.total(active * floor.features[:, :1]) / 4
+        if self.at_player is None:  # a push is scored on its box's cell
+            scores = scores[floor.rows]
+        else:  # a move on the player's, and every cell votes, since the reason may be far away
+            own = self.at_player(active[floor.features[:, PLAYER_FEATURE] > 0])
+            scores = (own + floor.log_sum_exp(scores))[:, None]
+        on_boxes = floor.total(active * floor.features[:, BOX_FEATURE, None]) / 4
         pooled = torch.cat([floor.total(active) / floor.areas, on_boxes], 1)[:-1]
         value, distance = self.scalars(self.summary(pooled).relu()).unbind(1)
         policy, survival = scores[..., :4].flatten(1), scores[..., 4:].flatten(1)

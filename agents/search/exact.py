@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.search.space import relocate
 from sokoban_env.deadlocks.squares import analyse
 from sokoban_env.errors import SokobanError
 from sokoban_env.jit import Array, inline, inner, kernel
@@ -75,13 +76,7 @@ def _pull(table: Table, search: _Search, rank: int, slot: int, step: int, entry:
     target = before[slot] + step
     for index in range(len(boxes)):
         boxes[index] = before[index]
-    while slot > 0 and boxes[slot - 1] > target:
-        boxes[slot] = boxes[slot - 1]
-        slot -= 1
-    while slot + 1 < len(boxes) and boxes[slot + 1] < target:
-        boxes[slot] = boxes[slot + 1]
-        slot += 1
-    boxes[slot] = target
+    relocate(boxes, slot, target)
     after = _rank(table, boxes)
     for index in range(len(boxes)):
         search.box_sets[after, index] = boxes[index]

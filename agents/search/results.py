@@ -85,6 +85,7 @@ class Budget:
         self.options = options
         self._start = self._last = time.perf_counter()
         self._slice = 4
+        self.cancelled = False
 
     @property
     def seconds(self) -> float:
@@ -92,7 +93,7 @@ class Budget:
 
     @property
     def out_of_time(self) -> bool:
-        return self.options.time_limit is not None and self.seconds >= self.options.time_limit
+        return self.cancelled or self.seconds >= (self.options.time_limit or float("inf"))
 
     def next_slice(self, done: int) -> int:
         """How many more iterations to run now; 0 once a limit is reached."""

@@ -1,5 +1,7 @@
 """The one interface of every solver."""
 
+import threading
+from concurrent.futures import Future
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from importlib import import_module
@@ -11,7 +13,8 @@ from agents.executors import open_executor
 from agents.extras import require
 from agents.search.batching import Tally, run_together
 from agents.search.guided import Task
-from agents.search.results import INVALID, SOLVED, Budget, Result, SolverOptions
+from agents.search.results import INVALID, LIMIT, SOLVED, Budget, Outcome, Result, SolverOptions
+from agents.search.store import prepare_growth
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.files import PathLike
 from sokoban_env.level import Level, as_level, pad_boards
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
 # Each is `function(board, budget) -> Outcome`, imported when first used.
 SOLVERS = {
     "auto": "search.auto:auto",
+    "fess": "search.auto:fess",
     "astar": "search.astar:astar",
     "bfs": "search.astar:bfs",
     "move-astar": "search.astar:move_astar",
@@ -49,6 +53,7 @@ GUIDED_SOLVERS = {
 }
 ALGORITHMS = tuple({**SOLVERS, **GUIDED_SOLVERS})
 _BATCH_LEVELS, _BATCH_CELLS = 100, 40_000
+_HUGE_LEVEL = 100_000  # boxes times cells
 _WARM_UP = "######\n#    #\n#@$ .#\n#    #\n######"
 
 
@@ -63,14 +68,34 @@ def _compiled_solver(algorithm: str) -> Callable[..., Any]:
     """Compile on a tiny level first, so that no level's time limit pays for it."""
     solver = _function(SOLVERS[algorithm])
     if algorithm != "pddl":
-        solver(Level(_WARM_UP).board, Budget(SolverOptions(time_limit=None, iterations=1000)))
+        for each in (solver, _function(SOLVERS["fess"])) if algorithm == "auto" else (solver,):
+            each(Level(_WARM_UP).board, Budget(SolverOptions(time_limit=None, iterations=1000)))
+        prepare_growth()
     return solver
 
 
 def _solve_alone(algorithm: str, options: SolverOptions, level: Level) -> Result:
     solver = _compiled_solver(algorithm)
     budget = Budget(options)
-    return Result(*solver(level.board, budget), budget.seconds)
+    board = level.board
+    if level.boxes * board.size < _HUGE_LEVEL:
+        return Result(*solver(board, budget), budget.seconds)
+    # One expansion may take seconds here, so wait for it where limits and Ctrl-C still work.
+    outcome: Future[Outcome] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(solver(board, budget))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    try:
+        return Result(*outcome.result(options.time_limit and options.time_limit + 0.2), budget.seconds)
+    except TimeoutError:
+        return Result(LIMIT, seconds=budget.seconds)
+    finally:
+        budget.cancelled = True
 
 
 _warmed_up: set[tuple[str, Any]] = set()

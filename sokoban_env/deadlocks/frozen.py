@@ -46,6 +46,21 @@ def has_frozen_deadlock(maze: Maze, cells: Array) -> bool:
     return _is_lost(maze, cells, find_all(cells, BOX, maze.cluster))
 
 
+@inline
+def _gather_cluster(maze: Maze, cells: Array, box: int) -> int:
+    """List the boxes that touch this one, directly or through others."""
+    maze.cluster[0], maze.frozen[box] = box, 1
+    head, count = 0, 1
+    while head < count:
+        for direction in range(4):
+            beside = maze.cluster[head] + offset(direction, maze.width)
+            if cells[beside] & BOX and not maze.frozen[beside]:
+                maze.cluster[count], maze.frozen[beside] = beside, 1
+                count += 1
+        head += 1
+    return count
+
+
 @inner
 def box_is_stuck(maze: Maze, cells: Array, box: int) -> bool:
     """The same test after one box has moved: without spares, only its neighbours matter."""
@@ -57,13 +72,15 @@ def box_is_stuck(maze: Maze, cells: Array, box: int) -> bool:
         free = is_open(cells, box - step) and is_open(cells, box + step)
         if free and (maze.live[box - step] or maze.live[box + step]):
             return False
-    maze.cluster[0], maze.frozen[box] = box, 1
-    head, count = 0, 1
-    while head < count:
-        for direction in range(4):
-            beside = maze.cluster[head] + offset(direction, maze.width)
-            if cells[beside] & BOX and not maze.frozen[beside]:
-                maze.cluster[count], maze.frozen[beside] = beside, 1
-                count += 1
-        head += 1
-    return _is_lost(maze, cells, count)
+    return _is_lost(maze, cells, _gather_cluster(maze, cells, box))
+
+
+@inner
+def freezes_boxes(maze: Maze, cells: Array, box: int) -> bool:
+    """Whether this box is frozen, on a goal or not."""
+    count = _gather_cluster(maze, cells, box)
+    mark_frozen(maze, cells, count)
+    is_frozen = maze.frozen[box] != 0
+    for index in range(count):
+        maze.frozen[maze.cluster[index]] = 0
+    return bool(is_frozen)

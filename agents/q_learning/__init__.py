@@ -1,0 +1,1 @@
+"""Q-learning: tabular solvers (Ta, Chang and Rho 2020) and double DQN (Schmidt 2020, 6.1)."""

@@ -1,0 +1,61 @@
+"""Runs a search kernel in slices until it ends or meets a limit."""
+
+from collections.abc import Callable
+
+from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
+from agents.search.shortening import short_solution
+from agents.search.store import EXHAUSTED, NEEDS_ROOM, NONE, Arena, OutOfMemory, Store
+from sokoban_env.jit import Array
+from sokoban_env.lurd import to_lurd
+
+PARENT, ACTION = 0, 1  # the first two columns of a store's links
+
+
+class CompiledSearch:
+    """Subclasses set up their arrays from `arena`, and count their iterations in `done`."""
+
+    done: Array
+    store: Store
+
+    def __init__(self, board: Array, pushes: bool, budget: Budget) -> None:
+        self.board, self.pushes, self.budget = board, pushes, budget
+        self.arena = Arena(budget.options.memory_mb)
+
+    def advance(self, iterations: int) -> int:
+        """Returns the node that ends the search, or RUNNING, EXHAUSTED or NEEDS_ROOM."""
+        raise NotImplementedError
+
+    def make_room(self) -> None:
+        raise NotImplementedError
+
+    def actions_to(self, node: int) -> list[int]:
+        actions = []
+        while self.store.links[node, PARENT] != NONE:
+            node, action = self.store.links[node, : ACTION + 1].tolist()
+            actions.append(action)
+        return actions[::-1]
+
+    def solved_at(self, node: int) -> Outcome:
+        actions = self.actions_to(node)
+        lurd = short_solution(self.board, actions) if self.pushes else to_lurd(self.board, actions, False)
+        return Outcome(SOLVED, lurd, int(self.done[0]))
+
+    def run(self) -> Outcome:
+        while iterations := self.budget.next_slice(int(self.done[0])):
+            status = self.advance(iterations)
+            if status >= 0:
+                return self.solved_at(status)
+            if status == EXHAUSTED:
+                return Outcome(UNSOLVABLE, None, int(self.done[0]))
+            if status == NEEDS_ROOM:
+                self.make_room()
+        return Outcome(LIMIT, None, int(self.done[0]))
+
+
+def run_search(make: Callable[[], CompiledSearch]) -> Outcome:
+    search = None
+    try:
+        search = make()
+        return search.run()
+    except (OutOfMemory, MemoryError):
+        return Outcome(LIMIT, None, int(search.done[0]) if search else 0)

@@ -1,0 +1,1 @@
+"""One Monte Carlo tree search, whose options give the variants of Schmidt and Kröger."""
