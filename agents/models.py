@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from agents import storage
-from agents.actions import NO_ACTION
+from agents.actions import NO_ACTION, STEP_COST
 from agents.networks.base import Network
 from agents.networks.building import build_network, check_device
 from agents.networks.config import NetworkConfig
@@ -21,7 +21,6 @@ from sokoban_env.level import Level, crop_board, pad_boards
 
 MODEL_FILE = "model.safetensors"
 PRETRAINED = Path(__file__).with_name("pretrained")
-STEP_COST = 0.01  # an outcome is worth 1 less this for each action, and 0 if unsolved
 _Q_TEMPERATURE = 0.1
 _BATCH_FLOOR_CELLS = 3000  # larger batches fall out of a core's cache
 

@@ -14,6 +14,11 @@ Array: TypeAlias = npt.NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _widen(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if isinstance(kind, numba.types.Integer) and kind.bitwidth < 64 else kind
+
+
 def _compile(function: Function, **options: bool) -> Function:
     shared: dict[str, Any] = {
         "nogil": True,
@@ -23,9 +28,13 @@ def _compile(function: Function, **options: bool) -> Function:
         **options,
     }
     try:
-        return cast(Function, numba.njit(cache=True, **shared)(function))
+        compiled = numba.njit(cache=True, **shared)(function)
     except RuntimeError:  # no folder is writable, so compile in every process
-        return cast(Function, numba.njit(**shared)(function))
+        compiled = numba.njit(**shared)(function)
+    # Left alone, numba compiles a callee anew for every constant and integer width it is given.
+    resolve = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, keywords: resolve([*map(_widen, kinds)], keywords)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

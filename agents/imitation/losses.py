@@ -5,8 +5,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
+from agents.actions import STEP_COST
 from agents.imitation.experts import UNKNOWN
-from agents.models import STEP_COST
 from agents.networks.base import Heads
 from agents.training.memory import Samples
 

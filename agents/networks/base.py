@@ -18,7 +18,9 @@ class Heads(NamedTuple):
 
     def q_values(self) -> Tensor:
         """A Q-network's reading of the heads: the value plus each action's advantage."""
-        return self.value[:, None] + _ADVANTAGE_SCALE * (self.policy - self.policy.mean(1, keepdim=True))
+        return self.value[:, None] + _ADVANTAGE_SCALE * (
+            self.policy - self.policy.mean(1, keepdim=True)
+        )
 
 
 class Network(nn.Module):

@@ -25,7 +25,9 @@ from sokoban_env.rules import (
     survey,
 )
 
-BOX_FEATURE, _GOAL, _PLACED, _REACHED, _LIVE, _GOAL_DISTANCE, PLAYER_FEATURE, _WALK_DISTANCE = range(8)
+BOX_FEATURE, _GOAL, _PLACED, _REACHED, _LIVE, _GOAL_DISTANCE, PLAYER_FEATURE, _WALK_DISTANCE = (
+    range(8)
+)
 SCALAR_FEATURES = 8
 # Each of these has one plane per direction.
 _WALL_AHEAD, _ROOM_TO_PUSH, _LEGAL_PUSH, _SAFE_PUSH, _NEARER_GOAL, _FIRST_STEP = range(8, 32, 4)

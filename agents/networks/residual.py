@@ -10,7 +10,13 @@ from agents.networks.base import Heads, Network
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
 from agents.networks.floor_conv import Edges, find_edges, floor_conv, gather_conv
-from agents.networks.floor_graph import BOX_FEATURE, PLAYER_FEATURE, DIRECTED_FEATURES, SCALAR_FEATURES, encode
+from agents.networks.floor_graph import (
+    BOX_FEATURE,
+    DIRECTED_FEATURES,
+    PLAYER_FEATURE,
+    SCALAR_FEATURES,
+    encode,
+)
 from sokoban_env.jit import Array
 
 _INPUTS = join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES)
@@ -112,7 +118,9 @@ class Readout(nn.Module):
         self.pushes = layers.config.pushes
         summary = join(*[SCALAR] * _SUMMARY_WIDTH)
         self.actions = layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
-        self.at_player = None if self.pushes else layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
+        self.at_player = (
+            None if self.pushes else layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
+        )
         self.summary = layers.linear(join(layers.hidden, layers.hidden), summary)
         self.scalars = layers.linear(summary, join(SCALAR, SCALAR), 0.1)
 

@@ -42,8 +42,13 @@ def _add_edges(space: Space, store: Store, table: Table, node: int) -> None:
     for index in range(count):
         edge, placed = table.edges[first + index], boxes_on_goals(space, space.children[index])
         gain = placed - boxes_on_goals(space, state)
-        events = SOLVED if placed == space.goals else ONTO_GOAL if gain > 0 else OFF_GOAL if gain else 0
-        edge[_CHILD], edge[_ACTION] = find_or_add(store, space.children[index])[0], space.actions[index]
+        events = (
+            SOLVED if placed == space.goals else ONTO_GOAL if gain > 0 else OFF_GOAL if gain else 0
+        )
+        edge[_CHILD], edge[_ACTION] = (
+            find_or_add(store, space.children[index])[0],
+            space.actions[index],
+        )
         edge[_REWARD] = edge[_Q] = table.rewards[events | MOVED]
     store.links[node, _FIRST_EDGE], store.links[node, _LAST_EDGE] = first, first + count
     table.counters[_EDGES] += count
@@ -54,7 +59,10 @@ def _choose(store: Store, table: Table, node: int, greedy: bool) -> int:
     """An edge to a state that is neither lost nor met before in this episode, or NONE."""
     chosen, best, ties = NONE, _LOST, 0
     for edge in range(store.links[node, _FIRST_EDGE], store.links[node, _LAST_EDGE]):
-        if table.edges[edge, _Q] == _LOST or store.links[table.edges[edge, _CHILD], _EPISODE] == table.counters[_EPISODES]:
+        if (
+            table.edges[edge, _Q] == _LOST
+            or store.links[table.edges[edge, _CHILD], _EPISODE] == table.counters[_EPISODES]
+        ):
             continue
         score = table.edges[edge, _Q] if greedy else 0
         ties = 1 if score > best else ties + (score == best)
@@ -93,7 +101,9 @@ def _learn(space: Space, store: Store, table: Table, limit: int) -> int:
             if store.links[node, _LAST_EDGE] == 0:
                 _add_edges(space, store, table, node)
             share = _MOST_GREEDY * min(1.0, counters[_EPISODES] / _RISING_EPISODES)
-            edge = _choose(store, table, node, counters[_TESTING] == 1 or uniform(table.stream) < share)
+            edge = _choose(
+                store, table, node, counters[_TESTING] == 1 or uniform(table.stream) < share
+            )
         if edge != NONE and length < _LONGEST_EPISODE:
             table.episode[length] = edge
             counters[_LENGTH] += 1

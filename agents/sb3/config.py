@@ -19,7 +19,9 @@ class AgentConfig(TrainingConfig):
     """A step is one action in one env."""
 
     network: NetworkConfig = _SMALL
-    curriculum: Curriculum | None = field(default_factory=lambda: Curriculum(min_iterations=2, plateau=0.05, stride=5))
+    curriculum: Curriculum | None = field(
+        default_factory=lambda: Curriculum(min_iterations=2, plateau=0.05, stride=5)
+    )
     iteration_steps: int = 2048  # between updates of the curriculum and the log
     envs: int = 64
     reward: Reward | str = _REWARD
@@ -29,7 +31,7 @@ class AgentConfig(TrainingConfig):
     level_repeats: int = 1
     gamma: float = 0.97
     max_grad_norm: float = 1.0
-    learning_rate: float = 2e-3
+    learning_rate: float = 4e-3
     weight_decay: float = 0.0
 
     def __post_init__(self) -> None:
@@ -42,7 +44,7 @@ class AgentConfig(TrainingConfig):
 class A2CConfig(AgentConfig):
     n_steps: int = 5
     gae_lambda: float = 0.9
-    ent_coef: float = 0.02
+    ent_coef: float = 0.04
     vf_coef: float = 1.0
     normalize_advantage: bool = True
 
@@ -67,7 +69,7 @@ class PPOConfig(A2CConfig):
 @dataclass(frozen=True, kw_only=True)
 class DQNConfig(AgentConfig):
     envs: int = 32
-    learning_rate: float = 1e-3
+    learning_rate: float = 2e-3
     gamma: float = 0.95
     buffer_size: int = 100_000
     learning_starts: int = 2000
@@ -81,7 +83,9 @@ class DQNConfig(AgentConfig):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_positive(self, "buffer_size", "gradient_steps", "train_freq", "n_steps", "exploration_share")
+        check_positive(
+            self, "buffer_size", "gradient_steps", "train_freq", "n_steps", "exploration_share"
+        )
         check_shares(self, "tau")
 
 
@@ -89,7 +93,9 @@ def _presets(default: AgentConfig) -> dict[str, AgentConfig]:
     return {
         "default": default,
         "window": replace(default, network=_WINDOW, optimizer="adam", learning_rate=1e-3),
-        "full-size": replace(default, network=replace(_SMALL, blocks=4), level_repeats=4, minutes=30),
+        "full-size": replace(
+            default, network=replace(_SMALL, blocks=4), level_repeats=4, minutes=30
+        ),
     }
 
 
@@ -117,7 +123,12 @@ PRESETS = {
     "ppo": _presets(PPOConfig())
     | {
         "fine-tune": PPOConfig(
-            curriculum=None, learning_rate=1e-4, ent_coef=0.005, clip_range=0.1, n_steps=32, n_epochs=1
+            curriculum=None,
+            learning_rate=1e-4,
+            ent_coef=0.005,
+            clip_range=0.1,
+            n_steps=32,
+            n_epochs=1,
         )
     },
     "maskable-ppo": {

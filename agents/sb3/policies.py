@@ -45,7 +45,9 @@ class PropositionsExtractor(BaseFeaturesExtractor):
 class _NetworkExtractor(BaseFeaturesExtractor):
     """A whole network; its "features" are the action scores and then the value."""
 
-    def __init__(self, observation_space: spaces.Space[Any], config: NetworkConfig, start: Model | None) -> None:
+    def __init__(
+        self, observation_space: spaces.Space[Any], config: NetworkConfig, start: Model | None
+    ) -> None:
         height, width = _board_shape(observation_space)
         super().__init__(observation_space, (4 * height * width if config.pushes else 4) + 1)
         if config.architecture in FIXED_SIZE_ARCHITECTURES and config.shape is None:
@@ -75,7 +77,9 @@ class _NetworkHeads:
     def _build(self: Any, lr_schedule: Any) -> None:
         self._build_mlp_extractor()
         self.action_net, self.value_net = _Columns(slice(-1)), _Columns(slice(-1, None))
-        self.optimizer = self.optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+        self.optimizer = self.optimizer_class(
+            self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs
+        )
 
 
 class NetworkPolicy(_NetworkHeads, ActorCriticPolicy):
@@ -93,7 +97,9 @@ class QNetworkPolicy(DQNPolicy):
         return network
 
 
-def policy_for(algorithm: type[BaseAlgorithm], network: NetworkConfig | Model | None = None) -> dict[str, Any]:
+def policy_for(
+    algorithm: type[BaseAlgorithm], network: NetworkConfig | Model | None = None
+) -> dict[str, Any]:
     """The `policy` and `policy_kwargs` arguments that put a network, or a trained model, in an agent.
 
     `PPO(env=env, **policy_for(PPO, load_model("general")))` goes on from an imitation policy.
@@ -101,7 +107,9 @@ def policy_for(algorithm: type[BaseAlgorithm], network: NetworkConfig | Model | 
     stock = algorithm.policy_aliases["MlpPolicy"]
     bases = (DQNPolicy, MaskableActorCriticPolicy, ActorCriticPolicy)
     policies = (QNetworkPolicy, MaskableNetworkPolicy, NetworkPolicy)
-    policy = next(ours for base, ours in zip(bases, policies, strict=True) if issubclass(stock, base))
+    policy = next(
+        ours for base, ours in zip(bases, policies, strict=True) if issubclass(stock, base)
+    )
     values = "q" if policy is QNetworkPolicy else "return"
     if isinstance(network, Model):
         start, config = network.with_values(values), replace(network.config, values=values)
@@ -109,7 +117,10 @@ def policy_for(algorithm: type[BaseAlgorithm], network: NetworkConfig | Model | 
         default = NetworkConfig("window", "moves", channels=256, masks=False)
         start, config = None, replace(network or default, values=values)
     extractor = {"config": config, "start": start}
-    arguments = {"features_extractor_class": _NetworkExtractor, "features_extractor_kwargs": extractor}
+    arguments = {
+        "features_extractor_class": _NetworkExtractor,
+        "features_extractor_kwargs": extractor,
+    }
     return {"policy": policy, "policy_kwargs": {**arguments, "net_arch": []}}
 
 

@@ -41,7 +41,9 @@ class AgentTrainer(Trainer):
         arguments["policy_kwargs"]["optimizer_class"] = partial(make_optimizer, config=config)
         arguments |= {name: getattr(config, name) for name in (*names, "gamma", "max_grad_norm")}
         device = next(self.network.parameters()).device
-        self.agent: Any = kind(env=self.env, seed=config.seed, device=device, **arguments, **self._extras())
+        self.agent: Any = kind(
+            env=self.env, seed=config.seed, device=device, **arguments, **self._extras()
+        )
         self.agent.set_logger(Logger(None, []))
         self.network, self.optimizer = extractor_of(self.agent).network, self.agent.policy.optimizer
         self._callbacks = self._make_callbacks()
@@ -110,26 +112,38 @@ class AgentTrainer(Trainer):
         if isinstance(agent, DQN):
             buffer: Any = agent.replay_buffer
             replay = {name: getattr(buffer, name)[: buffer.size()] for name in _REPLAY_COLUMNS}
-            replay |= {name: boards_of(getattr(buffer, name)[: buffer.size()]) for name in _REPLAY_BOARDS}
-            state |= {"replay": replay, "position": buffer.pos, "target": agent.q_net_target.state_dict()}
+            replay |= {
+                name: boards_of(getattr(buffer, name)[: buffer.size()]) for name in _REPLAY_BOARDS
+            }
+            state |= {
+                "replay": replay,
+                "position": buffer.pos,
+                "target": agent.q_net_target.state_dict(),
+            }
         return state
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         agent = self.agent
         agent.num_timesteps = self.steps
-        agent.set_random_seed((self.config.seed + self.steps) % 2**31)  # new levels, not the first again
+        agent.set_random_seed(
+            (self.config.seed + self.steps) % 2**31
+        )  # new levels, not the first again
         self._callbacks = self._make_callbacks()
         if self.curriculum:
             self.env.games.set_stage(self.stage)
         if isinstance(agent, DQN):
             buffer: Any = agent.replay_buffer
             for name, column in state["replay"].items():
-                getattr(buffer, name)[: len(column)] = propositions(column) if name in _REPLAY_BOARDS else column
+                getattr(buffer, name)[: len(column)] = (
+                    propositions(column) if name in _REPLAY_BOARDS else column
+                )
             buffer.pos, buffer.full = state["position"], len(column) == buffer.buffer_size
             # The episodes under way are cut here, so that no n-step return runs across the break.
             unfinished = buffer.dones[buffer.pos - 1] == 0
-            buffer.dones[buffer.pos - 1, unfinished] = buffer.timeouts[buffer.pos - 1, unfinished] = 1
+            buffer.dones[buffer.pos - 1, unfinished] = buffer.timeouts[
+                buffer.pos - 1, unfinished
+            ] = 1
             agent.q_net_target.load_state_dict(state["target"])
 
 

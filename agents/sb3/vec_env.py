@@ -23,7 +23,9 @@ class SokobanVecEnv(VecEnv):
 
     def __init__(self, num_envs: int, **settings: Any) -> None:
         self.games = SokobanVectorEnv(num_envs, autoreset_mode=AutoresetMode.SAME_STEP, **settings)
-        super().__init__(num_envs, self.games.single_observation_space, self.games.single_action_space)
+        super().__init__(
+            num_envs, self.games.single_observation_space, self.games.single_action_space
+        )
         self._actions = np.zeros(num_envs, np.int64)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         self._started = time.monotonic()
@@ -50,7 +52,11 @@ class SokobanVecEnv(VecEnv):
                 "is_success": bool(batch_info["final_info"]["is_success"][slot]),
                 "terminal_observation": batch_info["final_obs"][slot],
                 "TimeLimit.truncated": not terminated[slot],
-                "episode": {"r": float(self._returns[slot]), "l": int(self._lengths[slot]), "t": elapsed},
+                "episode": {
+                    "r": float(self._returns[slot]),
+                    "l": int(self._lengths[slot]),
+                    "t": elapsed,
+                },
             }
             self._returns[slot] = self._lengths[slot] = 0
         return observations, rewards.astype(np.float32), dones, infos
@@ -68,7 +74,11 @@ class SokobanVecEnv(VecEnv):
         setattr(self.games, attr_name, value)
 
     def env_method(
-        self, method_name: str, *method_args: Any, indices: VecEnvIndices = None, **method_kwargs: Any
+        self,
+        method_name: str,
+        *method_args: Any,
+        indices: VecEnvIndices = None,
+        **method_kwargs: Any,
     ) -> list[Any]:
         result = getattr(self.games, method_name)(*method_args, **method_kwargs)
         is_split = method_name in _ONE_RESULT_AN_ENV and result is not None

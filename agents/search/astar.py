@@ -27,7 +27,13 @@ _WEIGHT_UNIT = 16
 
 @kernel
 def _search(
-    space: Space, heuristic: Heuristic, store: Store, heaps: Heaps, weight: int, done: Array, limit: int
+    space: Space,
+    heuristic: Heuristic,
+    store: Store,
+    heaps: Heaps,
+    weight: int,
+    done: Array,
+    limit: int,
 ) -> int:
     links, most = store.links, len(space.actions)
     while limit:
@@ -43,22 +49,26 @@ def _search(
         links[node, _EXPANDED], cost = 1, links[node, _COST] + 1
         done[0] += 1
         limit -= 1
-        for index in range(expand(space, store.states[node], np.int64(PRUNE_CORRALS))):
+        for index in range(expand(space, store.states[node], PRUNE_CORRALS)):
             child, is_new = find_or_add(store, space.children[index])
             if is_new:
-                links[child, _BOUND] = min(lower_bound(heuristic, space, space.children[index]), IMPOSSIBLE)
+                links[child, _BOUND] = min(
+                    lower_bound(heuristic, space, space.children[index]), IMPOSSIBLE
+                )
             bound = links[child, _BOUND]
             if bound < IMPOSSIBLE and (is_new or cost < links[child, _COST]):
                 # Push distances are admissible but not consistent, so a node may be reopened.
                 links[child, PARENT], links[child, ACTION] = node, space.actions[index]
                 links[child, _COST], links[child, _EXPANDED] = cost, 0
                 key = (cost * _WEIGHT_UNIT + weight * bound) * (1 << 16) + min(bound, 0xFFFF)
-                heaps.entries[heap_push(heaps, np.int64(0), key), PAYLOAD] = child
+                heaps.entries[heap_push(heaps, 0, key), PAYLOAD] = child
     return RUNNING
 
 
 class AStar(CompiledSearch):
-    def __init__(self, board: Array, pushes: bool, budget: Budget, heuristic: str, weight: float) -> None:
+    def __init__(
+        self, board: Array, pushes: bool, budget: Budget, heuristic: str, weight: float
+    ) -> None:
         super().__init__(board, pushes, budget)
         self.done = np.zeros(1, np.int64)
         self._space, start = new_space(board, pushes, self.arena)

@@ -20,7 +20,9 @@ def fess(board: Array, budget: Budget) -> Outcome:
 
 def auto(board: Array, budget: Budget) -> Outcome:
     options, spent = budget.options, 0
-    brief = min(_ASTAR_WORK // int(np.count_nonzero(board & BOX)) ** 2, (options.iterations or 2**62) // 2)
+    brief = min(
+        _ASTAR_WORK // int(np.count_nonzero(board & BOX)) ** 2, (options.iterations or 2**62) // 2
+    )
     if brief:
         first = Budget(replace(options, iterations=brief))
         outcome = run_search(lambda: AStar(board, True, first, "push-distance", 1.0))

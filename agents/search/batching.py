@@ -3,7 +3,6 @@
 A search is a generator: it yields the boards it wants evaluated, and is sent their `Node`s.
 """
 
-import time
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from agents.actions import NO_ACTION, successors
+from agents.search.clock import clock
 from agents.search.results import LIMIT, Outcome, Result, SolverOptions
 from sokoban_env.jit import Array
 
@@ -82,12 +82,12 @@ def run_together(
 
     def advance(index: int, nodes: list[Node] | None) -> None:
         search, tally = searches[index]
-        started = time.perf_counter()
+        started = clock()
         try:
             requests[index] = next(search) if nodes is None else search.send(nodes)
         except StopIteration as stop:
             outcomes[index] = stop.value
-        tally.seconds += time.perf_counter() - started
+        tally.seconds += clock() - started
         if index in requests and (
             tally.seconds > (options.time_limit or np.inf)
             or tally.iterations > (options.iterations or np.inf)
@@ -103,9 +103,9 @@ def run_together(
         # When memory is short, the first search goes on alone and the others wait their turn.
         crowded = sum(searches[index][1].memory for index in requests) > options.memory_mb * 2**19
         batch = {index: requests.pop(index) for index in sorted(requests)[: 1 if crowded else None]}
-        started = time.perf_counter()
+        started = clock()
         nodes = evaluate_boards(model, np.stack([b for bs in batch.values() for b in bs]), prune)
-        share, first = (time.perf_counter() - started) / len(nodes), 0
+        share, first = (clock() - started) / len(nodes), 0
         for index, boards in batch.items():
             own, tally = nodes[first : first + len(boards)], searches[index][1]
             first += len(boards)

@@ -37,7 +37,11 @@ class CompiledSearch:
 
     def solved_at(self, node: int) -> Outcome:
         actions = self.actions_to(node)
-        lurd = short_solution(self.board, actions) if self.pushes else to_lurd(self.board, actions, False)
+        lurd = (
+            short_solution(self.board, actions)
+            if self.pushes
+            else to_lurd(self.board, actions, False)
+        )
         return Outcome(SOLVED, lurd, int(self.done[0]))
 
     def run(self) -> Outcome:

@@ -77,19 +77,27 @@ def _rank(row: Array) -> int:
 @inner
 def _queue_moves(side: Side, moves: Array, count: int, node: int, weight: int) -> None:
     own = moves[len(moves) - 1]
-    cell = (own[UNPACKED] * _MOST_REGIONS + min(own[REGIONS], _MOST_REGIONS) - 1) * 2 + min(own[STRANDED], 1)
+    cell = (own[UNPACKED] * _MOST_REGIONS + min(own[REGIONS], _MOST_REGIONS) - 1) * 2 + min(
+        own[STRANDED], 1
+    )
     for index in range(count):
         row = moves[index]
         penalty = _PLAIN
         for feature in range(FEATURES - 1):
-            if row[feature] < own[feature] and (feature == STRANDED or row[UNPACKED] <= own[UNPACKED]):
+            if row[feature] < own[feature] and (
+                feature == STRANDED or row[UNPACKED] <= own[UNPACKED]
+            ):
                 penalty = _HELPFUL
         row[PENALTY] = penalty
     for feature in range(FEATURES - 1):
         best, best_rank = NONE, 0
         for index in range(count):
             row = moves[index]
-            if row[feature] < own[feature] and row[PENALTY] < _PLAIN and (best == NONE or _rank(row) < best_rank):
+            if (
+                row[feature] < own[feature]
+                and row[PENALTY] < _PLAIN
+                and (best == NONE or _rank(row) < best_rank)
+            ):
                 best, best_rank = index, _rank(row)
         if best != NONE:
             moves[best, PENALTY] = _ADVISED
@@ -113,17 +121,27 @@ def _next_entry(side: Side) -> int:
 @inline
 def _is_dead(space: Space, matcher: Matcher, moved: int) -> bool:
     maze, cells = space.maze, space.cells
-    if examine_corrals(maze, space.corrals, space.region, cells, np.bool_(True), space.movable):
+    if examine_corrals(maze, space.corrals, space.region, cells, True, space.movable):
         return True
     worth_matching = len(matcher.assignment.boxes) > 1 and freezes_boxes(maze, cells, moved)
     return worth_matching and has_no_matching(maze, matcher, cells)
 
 
 @kernel
-def _search(space: Space, side: Side, listing: MoveList, matcher: Matcher, store: Store, done: Array, limit: int) -> int:
+def _search(
+    space: Space,
+    side: Side,
+    listing: MoveList,
+    matcher: Matcher,
+    store: Store,
+    done: Array,
+    limit: int,
+) -> int:
     cells, state, width = space.cells, space.children[0], space.maze.width
     for _ in range(limit):
-        if lacks_room(store.links, store.count, 1) or lacks_room(side.heaps.keys, side.heaps.count, len(listing.moves)):
+        if lacks_room(store.links, store.count, 1) or lacks_room(
+            side.heaps.keys, side.heaps.count, len(listing.moves)
+        ):
             return NEEDS_ROOM
         entry = _next_entry(side)
         if entry == NONE:
@@ -134,7 +152,7 @@ def _search(space: Space, side: Side, listing: MoveList, matcher: Matcher, store
             relocate(state[:-1], slot, stance >> 2)
             state[-1] = (stance >> 2) + offset(stance & 3, width)
         toggle_boxes(cells, state)
-        state[-1] = normalised(space, np.int64(state[-1]))
+        state[-1] = normalised(space, state[-1])
         node, is_new = find_or_add(store, state)
         if is_new:
             store.links[node, PARENT], store.links[node, _BACKWARD] = parent, side.backward
@@ -142,11 +160,15 @@ def _search(space: Space, side: Side, listing: MoveList, matcher: Matcher, store
         solved = not side.backward and boxes_on_goals(space, state) == space.goals
         if (is_new or slot == _ROOT) and not solved:
             done[0] += 1
-            reach(space.region, cells, width, np.int64(state[-1]))
+            reach(space.region, cells, width, state[-1])
             fill(space.movable, 1)
-            if side.backward or not _is_dead(space, matcher, np.int64(state[0] if slot == _ROOT else stance >> 2)):
+            if side.backward or not _is_dead(
+                space, matcher, np.int64(state[0] if slot == _ROOT else stance >> 2)
+            ):
                 count = list_moves(space, side.plan, listing, state, side.backward)
-                _queue_moves(side, listing.moves, count, node, side.heaps.keys[entry] >> _WEIGHT_SHIFT)
+                _queue_moves(
+                    side, listing.moves, count, node, side.heaps.keys[entry] >> _WEIGHT_SHIFT
+                )
         toggle_boxes(cells, state)
         if met or solved:
             side.turn[1] = parent if met else NONE
@@ -181,7 +203,9 @@ class FeatureSearch(CompiledSearch):
             self._sides.append(self._new_side(start, _solved_states(self._space), True))
         moves = np.zeros((2 * _MOVES_PER_STATE + 8 * boxes + 8, PENALTY + 1), np.int64)
         filled = np.zeros(len(self._sides[0].plan.sizes), np.int64)
-        self._listing = MoveList(moves, _MOVES_PER_STATE // boxes, new_box_paths(board.size), filled)
+        self._listing = MoveList(
+            moves, _MOVES_PER_STATE // boxes, new_box_paths(board.size), filled
+        )
         self._last = self._sides[0]
 
     def _new_side(self, start: Array, roots: list[Array], backward: bool) -> Side:
@@ -192,14 +216,21 @@ class FeatureSearch(CompiledSearch):
             node, _ = find_or_add(self.store, root)
             self.store.links[node] = NONE, backward
             heaps.entries[heap_push(heaps, 0, 0), PAYLOAD:] = node, _ROOT, 0
-        return Side(backward, make_plan(self._space, start, backward, self.arena), heaps, np.zeros(2, np.int64))
+        return Side(
+            backward,
+            make_plan(self._space, start, backward, self.arena),
+            heaps,
+            np.zeros(2, np.int64),
+        )
 
     def advance(self, iterations: int) -> int:
         while iterations:
             for side, turns in zip(self._sides, (_FORWARD_TURNS, _BACKWARD_TURNS), strict=False):
                 share = min(iterations, max(turns, iterations * turns // 32))
                 self._last, iterations = side, iterations - share
-                status = _search(self._space, side, self._listing, self._matcher, self.store, self.done, share)
+                status = _search(
+                    self._space, side, self._listing, self._matcher, self.store, self.done, share
+                )
                 if status != RUNNING:
                     return status
         return RUNNING
@@ -207,7 +238,9 @@ class FeatureSearch(CompiledSearch):
     def make_room(self) -> None:
         self.store = self.arena.room_in_store(self.store, 1)
         wanted = len(self._listing.moves)
-        self._sides = [s._replace(heaps=self.arena.room_in_heaps(s.heaps, wanted)) for s in self._sides]
+        self._sides = [
+            s._replace(heaps=self.arena.room_in_heaps(s.heaps, wanted)) for s in self._sides
+        ]
 
     def _ancestry(self, node: int) -> list[int]:
         chain = []

@@ -75,7 +75,9 @@ def lower_bound(heuristic: Heuristic, space: Space, state: Array) -> int:
     for outer in range(goals):  # with spare boxes only the goals are sure to be used
         nearest = IMPOSSIBLE
         for other in range(boxes):
-            apart = distances[other, state[outer]] if boxes == goals else distances[outer, state[other]]
+            apart = (
+                distances[other, state[outer]] if boxes == goals else distances[outer, state[other]]
+            )
             nearest = min(nearest, apart)
         total += nearest
     return total

@@ -6,7 +6,15 @@ import numpy as np
 
 from agents.search.packing import FAR, NO_LAYER, Plan
 from agents.search.space import Space, toggle_boxes
-from sokoban_env.box_paths import UNREACHABLE, BoxPaths, add_stance, clear_paths, find_blocks, sides_apart, spread
+from sokoban_env.box_paths import (
+    UNREACHABLE,
+    BoxPaths,
+    add_stance,
+    clear_paths,
+    find_blocks,
+    sides_apart,
+    spread,
+)
 from sokoban_env.deadlocks.frozen import box_is_stuck
 from sokoban_env.jit import Array, inline, inner, kernel
 from sokoban_env.rules import BOX, can_pull, can_push, fill, offset, reach, reached
@@ -24,7 +32,9 @@ class MoveList(NamedTuple):
 
 
 @inline
-def _describe_packing(plan: Plan, listing: MoveList, state: Array, slot: int, target: int, row: Array) -> None:
+def _describe_packing(
+    plan: Plan, listing: MoveList, state: Array, slot: int, target: int, row: Array
+) -> None:
     """The features that follow from the boxes' places, with the box in `slot` on `target`."""
     fill(listing.filled, 0)
     for index in range(len(state) - 1):
@@ -83,7 +93,7 @@ def list_moves(space: Space, plan: Plan, listing: MoveList, state: Array, pullin
     _describe_packing(plan, listing, state, -1, 0, own)
     own[HINDRANCE] = 0
     for slot in range(len(state) - 1):
-        own[HINDRANCE] += _hindrance(plan, state[:slot + 1], slot, state[slot])
+        own[HINDRANCE] += _hindrance(plan, state[: slot + 1], slot, state[slot])
     for slot in range(len(state) - 1):
         box = np.int64(state[slot])
         if not space.movable[box] or not _can_start(space, box, pulling):
@@ -98,7 +108,12 @@ def list_moves(space: Space, plan: Plan, listing: MoveList, state: Array, pullin
             target, came_from = stance >> 2, paths.previous[stance]
             is_same_move, previous = came_from == previous, came_from
             is_optional = paths.steps[stance] > 1 and plan.layer[target] == NO_LAYER
-            if is_same_move or target == box or not plan.usable[target] or (is_optional and listed >= listing.per_box):
+            if (
+                is_same_move
+                or target == box
+                or not plan.usable[target]
+                or (is_optional and listed >= listing.per_box)
+            ):
                 continue
             if paths.steps[stance] > 1 and count + 4 * len(state) >= len(moves):
                 break  # leave room for every single push, which keeps the search complete
@@ -119,22 +134,31 @@ def list_moves(space: Space, plan: Plan, listing: MoveList, state: Array, pullin
 
 @kernel
 def pushes_between(
-    space: Space, paths: BoxPaths, before: Array, after: Array, source: int, target: int, pushes: Array
+    space: Space,
+    paths: BoxPaths,
+    before: Array,
+    after: Array,
+    source: int,
+    target: int,
+    pushes: Array,
 ) -> int:
     """Write, last first, the fewest pushes that take one box from state `before` to `after`."""
     cells, width = space.cells, space.maze.width
     toggle_boxes(cells, after)
-    reach(space.child_region, cells, width, np.int64(after[-1]))
+    reach(space.child_region, cells, width, after[-1])
     toggle_boxes(cells, after)
     toggle_boxes(cells, before)
-    reach(space.region, cells, width, np.int64(before[-1]))
+    reach(space.region, cells, width, before[-1])
     cells[source] ^= BOX
-    _trace_box(space, paths, source, np.bool_(False))
+    _trace_box(space, paths, source, False)
     cells[source] ^= BOX
     toggle_boxes(cells, before)
     stance, count = 0, UNREACHABLE
     for side in range(4):
-        if reached(space.child_region, target + offset(side, width)) and paths.steps[4 * target + side] < count:
+        if (
+            reached(space.child_region, target + offset(side, width))
+            and paths.steps[4 * target + side] < count
+        ):
             stance, count = 4 * target + side, paths.steps[4 * target + side]
     for index in range(count):
         stance = paths.previous[stance]

@@ -8,7 +8,6 @@ from agents.search.space import Space
 from agents.search.store import Arena
 from sokoban_env.box_paths import (
     UNREACHABLE,
-    BoxPaths,
     add_stance,
     add_start,
     clear_paths,
@@ -18,8 +17,8 @@ from sokoban_env.box_paths import (
     steps_to,
 )
 from sokoban_env.deadlocks.squares import Maze
-from sokoban_env.jit import Array, inner, kernel
-from sokoban_env.rules import BOX, GOAL, WALL, Region, copy_into, is_open, offset, reach
+from sokoban_env.jit import Array, kernel
+from sokoban_env.rules import BOX, GOAL, WALL, Region, offset, reach
 
 FAR = 200  # a distance that stands for "never"
 NO_LAYER = 30_000
@@ -92,7 +91,9 @@ def _packing_layers(space: Space, boxes: Array) -> list[Array]:
     cells[left] |= BOX
     layers: list[Array] = []
     while len(left):
-        ease = np.array([_ease_of_removal(space.maze, space.region, cells, sinks, goal) for goal in left])
+        ease = np.array(
+            [_ease_of_removal(space.maze, space.region, cells, sinks, goal) for goal in left]
+        )
         removed = (ease == ease.max()) | (len(layers) == _MOST_LAYERS - 1)
         layers.insert(0, left[removed])
         cells[left[removed]] ^= BOX
@@ -128,4 +129,12 @@ def make_plan(space: Space, start: Array, backward: bool, arena: Arena) -> Plan:
         hindrance[cell, cell] = 0
     doorway = np.zeros(size, np.uint8)
     _doorways(maze, doorway)
-    return Plan(layer, np.array([len(each) for each in layers]), distance, stranded, usable, hindrance, doorway)
+    return Plan(
+        layer,
+        np.array([len(each) for each in layers]),
+        distance,
+        stranded,
+        usable,
+        hindrance,
+        doorway,
+    )

@@ -39,10 +39,20 @@ def _run(folder: Path, budget: Budget) -> int | None:
     """The planner's exit code, or None if a limit stopped it."""
     memory = f"{max(int(budget.options.memory_mb), _SMALLEST_MEMORY_MB)}M"
     limits = ["--overall-memory-limit", memory] if sys.platform == "linux" else []
-    command = [sys.executable, str(_driver()), *limits, "domain.pddl", "problem.pddl", "--search", _SEARCH]
+    command = [
+        sys.executable,
+        str(_driver()),
+        *limits,
+        "domain.pddl",
+        "problem.pddl",
+        "--search",
+        _SEARCH,
+    ]
     most = budget.options.iterations or float("inf")
     with (folder / "log").open("wb") as log:
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, start_new_session=True)
+        process = subprocess.Popen(
+            command, cwd=folder, stdout=log, stderr=log, start_new_session=True
+        )
     try:
         while not budget.out_of_time and _expansions(folder / "log") <= most:
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -60,12 +70,18 @@ def plan(board: Array, budget: Budget) -> Outcome:
         (folder / "domain.pddl").write_text(DOMAIN)
         (folder / "problem.pddl").write_text(write_problem(Level.from_board(board)))
         code, expansions = _run(folder, budget), _expansions(folder / "log")
-        if code is None or code in _OUT_OF_RESOURCES or expansions > (budget.options.iterations or expansions):
+        if (
+            code is None
+            or code in _OUT_OF_RESOURCES
+            or expansions > (budget.options.iterations or expansions)
+        ):
             return Outcome(LIMIT, None, expansions)
         if code in _PROVED_UNSOLVABLE:
             return Outcome(UNSOLVABLE, None, expansions)
         if code != 0:
             last_lines = (folder / "log").read_text(errors="replace").splitlines()[-3:]
             raise SokobanError(f"Fast Downward failed with code {code}: {' '.join(last_lines)}")
-        ways = re.findall(r"^\((?:walk|push) (\w+)", (folder / "sas_plan").read_text(), re.MULTILINE)
+        ways = re.findall(
+            r"^\((?:walk|push) (\w+)", (folder / "sas_plan").read_text(), re.MULTILINE
+        )
     return Outcome(SOLVED, to_lurd(board, map(list(DIRECTIONS).index, ways), False), expansions)

@@ -1,9 +1,9 @@
 """What every solver takes and returns."""
 
-import time
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from agents.search.clock import clock
 from agents.settings import STRICT, check_positive
 from sokoban_env.errors import check_choice, check_integer
 from sokoban_env.lurd import count_pushes
@@ -83,13 +83,13 @@ class Budget:
 
     def __init__(self, options: SolverOptions) -> None:
         self.options = options
-        self._start = self._last = time.perf_counter()
+        self._start = self._last = clock()
         self._slice = 4
         self.cancelled = False
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
+        return clock() - self._start
 
     @property
     def out_of_time(self) -> bool:
@@ -97,7 +97,7 @@ class Budget:
 
     def next_slice(self, done: int) -> int:
         """How many more iterations to run now; 0 once a limit is reached."""
-        now = time.perf_counter()
+        now = clock()
         self._slice = 2 * self._slice if now - self._last < 0.02 else max(1, self._slice // 2)
         self._slice, self._last = min(self._slice, 1 << 14), now
         left = self._slice if self.options.iterations is None else self.options.iterations - done

@@ -27,7 +27,9 @@ def _count_moves(work: _Work, start: Array, pushes: Array) -> int:
     copy_into(work.cells, start)
     player, total = survey(start)[0], 0
     for push in pushes:
-        moves = route_push(work.region, work.steps, work.cells, work.width, player, push, work.route)
+        moves = route_push(
+            work.region, work.steps, work.cells, work.width, player, push, work.route
+        )
         if moves == 0:
             return _ILLEGAL
         total += moves
@@ -39,7 +41,9 @@ def _count_moves(work: _Work, start: Array, pushes: Array) -> int:
 def _end_of_run(pushes: Array, first: int, width: int) -> int:
     """Where the pushes of one box, from `first` on, stop."""
     end = first + 1
-    while end < len(pushes) and pushes[end] >> 2 == (pushes[end - 1] >> 2) + offset(pushes[end - 1] & 3, width):
+    while end < len(pushes) and pushes[end] >> 2 == (pushes[end - 1] >> 2) + offset(
+        pushes[end - 1] & 3, width
+    ):
         end += 1
     return end
 
@@ -47,7 +51,7 @@ def _end_of_run(pushes: Array, first: int, width: int) -> int:
 @kernel
 def _swap_runs(work: _Work, cells: Array, pushes: Array) -> bool:
     """One pass that swaps neighbouring runs where that saves moves. It plays on `cells`."""
-    first, improved = np.int64(0), False
+    first, improved = 0, False
     while first < len(pushes):
         middle = _end_of_run(pushes, first, work.width)
         if middle == len(pushes):

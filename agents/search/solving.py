@@ -1,9 +1,9 @@
 """The one interface of every solver."""
 
 import threading
-from concurrent.futures import Future
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, partial
+from concurrent.futures import Future, wait
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,6 @@ from agents.extras import require
 from agents.search.batching import Tally, run_together
 from agents.search.guided import Task
 from agents.search.results import INVALID, LIMIT, SOLVED, Budget, Outcome, Result, SolverOptions
-from agents.search.store import prepare_growth
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.files import PathLike
 from sokoban_env.level import Level, as_level, pad_boards
@@ -54,7 +53,6 @@ GUIDED_SOLVERS = {
 ALGORITHMS = tuple({**SOLVERS, **GUIDED_SOLVERS})
 _BATCH_LEVELS, _BATCH_CELLS = 100, 40_000
 _HUGE_LEVEL = 100_000  # boxes times cells
-_WARM_UP = "######\n#    #\n#@$ .#\n#    #\n######"
 
 
 def _function(entry: str) -> Callable[..., Any]:
@@ -63,19 +61,8 @@ def _function(entry: str) -> Callable[..., Any]:
     return function
 
 
-@cache
-def _compiled_solver(algorithm: str) -> Callable[..., Any]:
-    """Compile on a tiny level first, so that no level's time limit pays for it."""
-    solver = _function(SOLVERS[algorithm])
-    if algorithm != "pddl":
-        for each in (solver, _function(SOLVERS["fess"])) if algorithm == "auto" else (solver,):
-            each(Level(_WARM_UP).board, Budget(SolverOptions(time_limit=None, iterations=1000)))
-        prepare_growth()
-    return solver
-
-
 def _solve_alone(algorithm: str, options: SolverOptions, level: Level) -> Result:
-    solver = _compiled_solver(algorithm)
+    solver = _function(SOLVERS[algorithm])
     budget = Budget(options)
     board = level.board
     if level.boxes * board.size < _HUGE_LEVEL:
@@ -91,23 +78,17 @@ def _solve_alone(algorithm: str, options: SolverOptions, level: Level) -> Result
 
     threading.Thread(target=work, daemon=True).start()
     try:
-        return Result(*outcome.result(options.time_limit and options.time_limit + 0.2), budget.seconds)
-    except TimeoutError:
-        return Result(LIMIT, seconds=budget.seconds)
+        while not wait([outcome], 0.1).done:
+            if budget.seconds > (options.time_limit or np.inf) + 0.2:
+                return Result(LIMIT, seconds=budget.seconds)
+        return Result(*outcome.result(), budget.seconds)
     finally:
         budget.cancelled = True
-
-
-_warmed_up: set[tuple[str, Any]] = set()
 
 
 def _solve_guided(
     algorithm: str, model: "Model", options: SolverOptions, boards: Sequence[Any]
 ) -> list[Result]:
-    if (algorithm, model.config) not in _warmed_up:
-        _warmed_up.add((algorithm, model.config))
-        brief = SolverOptions(time_limit=None, iterations=3, simulations=2)
-        _solve_guided(algorithm, model, brief, boards[:1])
     shape = max(len(board) for board in boards), max(board.shape[1] for board in boards)
     padded, search = (
         [pad_boards(board, shape) for board in boards],

@@ -8,7 +8,7 @@ from agents.search.store import Arena
 from sokoban_env.deadlocks.corrals import Corrals, examine_corrals, new_corrals
 from sokoban_env.deadlocks.frozen import box_is_stuck
 from sokoban_env.deadlocks.squares import Maze, analyse
-from sokoban_env.deadlocks.walls import has_wall_deadlock
+from sokoban_env.deadlocks.walls import crowds_a_wall
 from sokoban_env.jit import Array, inline, inner, kernel
 from sokoban_env.rules import (
     BOX,
@@ -26,7 +26,8 @@ from sokoban_env.rules import (
     shift_box,
 )
 
-# How much to leave out of an expansion. Each level includes those before it.
+# What an expansion leaves out: nothing; blocked moves; also frozen boxes; and on top of that
+# either Kröger's wall deadlocks and states with no push left, or corrals.
 KEEP_BLOCKED, KEEP_DEADLOCKS, PRUNE_FROZEN, PRUNE_WALLS, PRUNE_CORRALS = range(5)
 
 
@@ -72,29 +73,48 @@ def relocate(boxes: Array, slot: int, target: int) -> None:
 @inline
 def normalised(space: Space, player: int) -> int:
     """The cell that stands for the player's region on `space.cells`."""
-    return first_cell(space.child_region, reach(space.child_region, space.cells, space.maze.width, player))
+    return first_cell(
+        space.child_region, reach(space.child_region, space.cells, space.maze.width, player)
+    )
 
 
 @kernel
 def normalise(space: Space, state: Array) -> None:
     toggle_boxes(space.cells, state)
-    state[-1] = normalised(space, np.int64(state[-1]))
+    state[-1] = normalised(space, state[-1])
     toggle_boxes(space.cells, state)
 
 
 @inline
-def _add_push(space: Space, state: Array, slot: int, direction: int, pruning: int, count: int) -> bool:
+def _can_go_on(space: Space, state: Array) -> bool:
+    """Whether a freshly normalised state is solved, or has a push that does not freeze a box."""
+    cells, found = space.cells, boxes_on_goals(space, state) == space.goals
+    for slot in range(len(state) - 1):
+        for direction in range(4):
+            box, step = np.int64(state[slot]), offset(direction, space.maze.width)
+            if not found and is_legal_push(space.child_region, cells, box, step):
+                shift_box(cells, box, box + step)
+                found = not box_is_stuck(space.maze, cells, box + step)
+                shift_box(cells, box + step, box)
+    return found
+
+
+@inline
+def _add_push(
+    space: Space, state: Array, slot: int, direction: int, pruning: int, count: int
+) -> bool:
     cells, box = space.cells, np.int64(state[slot])
     target = box + offset(direction, space.maze.width)
     shift_box(cells, box, target)
     alive = pruning < PRUNE_FROZEN or not box_is_stuck(space.maze, cells, target)
-    alive = alive and not (pruning == PRUNE_WALLS and has_wall_deadlock(space.maze, cells))
+    alive = alive and not (pruning == PRUNE_WALLS and crowds_a_wall(space.maze, cells, target))
     if alive:
         child = space.children[count]
         copy_into(child, state)
         relocate(child[:-1], slot, target)
         child[-1] = normalised(space, box) if space.pushes else box
         space.actions[count] = 4 * box + direction if space.pushes else direction
+        alive = pruning != PRUNE_WALLS or _can_go_on(space, child)
     shift_box(cells, target, box)
     return alive
 
@@ -107,13 +127,17 @@ def expand(space: Space, state: Array, pruning: int) -> int:
     fenced = space.pushes and pruning == PRUNE_CORRALS
     if space.pushes:
         reach(space.region, cells, width, player)
-    dead = fenced and examine_corrals(space.maze, space.corrals, space.region, cells, True, space.movable)
+    dead = fenced and examine_corrals(
+        space.maze, space.corrals, space.region, cells, True, space.movable
+    )
     for direction in range(0 if dead else 4):
         step, before = offset(direction, width), count
         for slot in range(len(state) - 1):
             box = np.int64(state[slot])
             if space.pushes:
-                legal = is_legal_push(space.region, cells, box, step) and (not fenced or space.movable[box] != 0)
+                legal = is_legal_push(space.region, cells, box, step) and (
+                    not fenced or space.movable[box] != 0
+                )
             else:
                 legal = box == player + step and can_push(cells, box, step)
             if legal:

@@ -149,7 +149,10 @@ class Arena:
         return Store(states, *columns, slots, np.zeros(1, np.int64))
 
     def heaps(self, count: int, payload: int) -> Heaps:
-        keys, entries = self.zeros((1024,), np.int64), self.zeros((1024, PAYLOAD + payload), np.int32)
+        keys, entries = (
+            self.zeros((1024,), np.int64),
+            self.zeros((1024, PAYLOAD + payload), np.int32),
+        )
         return Heaps(keys, entries, np.full(count, NONE), np.zeros(1, np.int64))
 
     def room_in_store(self, store: Store, wanted: int, indexed: bool = True) -> Store:
@@ -171,8 +174,3 @@ class Arena:
     def room_in_heaps(self, heaps: Heaps, wanted: int) -> Heaps:
         keys, entries = (self.room_in(rows, int(heaps.count[0]) + wanted) for rows in heaps[:2])
         return heaps._replace(keys=keys, entries=entries)
-
-
-def prepare_growth() -> None:
-    """Compile the one kernel that a small search never reaches."""
-    _index(Arena(1).store(1, 1), 0, 0)

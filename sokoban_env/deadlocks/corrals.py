@@ -86,9 +86,11 @@ def _grow(
             if not cells[cell] & BOX:
                 if cells[ahead] != WALL:
                     size = _include(corrals, ahead, seed, size)
-            elif cells[behind] == WALL or not maze.live[ahead]:
-                continue
-            elif cells[ahead] & BOX and corrals.label[ahead] == seed:
+            elif (
+                cells[behind] == WALL
+                or not maze.live[ahead]
+                or (cells[ahead] & BOX and corrals.label[ahead] == seed)
+            ):
                 continue
             elif not reached(region, behind):
                 size = _include(corrals, behind, seed, size)

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 
 from sokoban_env.collection import LevelCollection
-from sokoban_env.formats.downloads import locate
 from sokoban_env.errors import LevelError, LevelWarning, printable
 from sokoban_env.files import PathLike
 from sokoban_env.formats.boxoban import read_boxoban
 from sokoban_env.formats.containers import folder_files, is_zip, read_bytes, zip_members
 from sokoban_env.formats.decoding import decode
+from sokoban_env.formats.downloads import locate
 from sokoban_env.formats.limits import MAX_PARSED_CHARACTERS
 from sokoban_env.formats.slc import is_slc, read_slc
 from sokoban_env.formats.text import read_text

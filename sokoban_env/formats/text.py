@@ -40,7 +40,7 @@ def _preface_start(gap: list[Line], is_header: bool, keys_come_first: bool) -> i
             end - start == 1 and gap[start].text.strip().istitle() and len(gap[start].text) > 2
         )
         return start if is_word else len(gap)
-    if not headings or (titles and titles[-1] > headings[-1] and not is_header):
+    if not headings or (titles and titles[-1] > headings[-1]):
         return len(gap)
     return headings[-1]
 

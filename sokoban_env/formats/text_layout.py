@@ -1,5 +1,6 @@
 """Find the boards in a text file: which lines are rows, and which rows belong together."""
 
+import itertools
 import re
 from enum import Enum, auto
 from typing import NamedTuple
@@ -70,7 +71,7 @@ def _is_margin(line: Line) -> bool:
     if line.kind is Kind.BROKEN:
         bare = line.text.strip()
         is_heading = _WORD.search(bare) or not bare.endswith("#")
-        return bool(is_heading) and not bare.startswith("###") or bare.startswith("### ")
+        return (bool(is_heading) and not bare.startswith("###")) or bare.startswith("### ")
     return line.kind is Kind.LOOSE
 
 
@@ -91,7 +92,7 @@ def _trim(lines: list[Line], start: int, stop: int) -> range:
 def _divide(lines: list[Line], run: range) -> list[range]:
     """Part boards that only a rule or a heading separates: each part must have one player."""
     cuts = [run.start - 1, *(index for index in run if _is_margin(lines[index])), run.stop]
-    parts = [range(above + 1, below) for above, below in zip(cuts, cuts[1:], strict=False)]
+    parts = [range(above + 1, below) for above, below in itertools.pairwise(cuts)]
     parts = [part for part in parts if part]
     walled = all(not lines[part.start].text.strip("# \t-_") for part in parts)
     players = [_players(lines[part.start : part.stop]) for part in parts]

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from agents.search.driving import PARENT
 from agents.search.heuristics import Heuristic, lower_bound
 from agents.search.mcts.tree import (
@@ -46,7 +44,7 @@ _LOOP_STEPS = 100
 class Variant(NamedTuple):
     pushes: bool = False
     pruning: int = KEEP_DEADLOCKS
-    prune_returns: bool = False  # never step straight back to the parent's state
+    avoided_ancestors: int = 0  # never return to a state among this many nodes above
     transpositions: bool = False  # hold each state once, at the least depth found
     backup: int = MEAN
     bonus: int = UCB
@@ -122,7 +120,9 @@ def back_up(variant: Variant, tree: Store, node: int, value: float, visits: int)
     while node != NONE:
         tree.links[node, VISITS] += visits
         if variant.backup == MEAN:
-            tree.values[node, VALUE] += (value - tree.values[node, VALUE]) / tree.links[node, VISITS]
+            tree.values[node, VALUE] += (value - tree.values[node, VALUE]) / tree.links[
+                node, VISITS
+            ]
             value += variant.reward_weight * tree.values[node, REWARD]
         elif tree.links[node, FIRST_CHILD] != NONE:
             _refresh(variant, tree, node)
@@ -138,15 +138,26 @@ def _step_reward(space: Space, rewards: Array, before: Array, after: Array) -> f
     return float(rewards[events | (ONTO_GOAL if gain > 0 else OFF_GOAL if gain < 0 else 0)])
 
 
+@inline
+def _is_above(tree: Store, node: int, state: Array, generations: int) -> bool:
+    for _ in range(min(generations, tree.links[node, DEPTH])):
+        node = tree.links[node, PARENT]
+        if same_state(tree.states[node], state):
+            return True
+    return False
+
+
 @kernel
 def grow(variant: Variant, space: Space, tree: Store, rewards: Array, node: int) -> int:
     """Give a leaf its children. Returns one that is solved, or NONE."""
     links, state, solved = tree.links, tree.states[node], NONE
     for index in range(expand(space, state, variant.pruning)):
-        after, action, parent = space.children[index], space.actions[index], links[node, PARENT]
-        if variant.prune_returns and parent != NONE and same_state(after, tree.states[parent]):
+        after, action = space.children[index], space.actions[index]
+        if _is_above(tree, node, after, variant.avoided_ancestors):
             continue
-        child, is_new = find_or_add(tree, after) if variant.transpositions else (append(tree, after), True)
+        child, is_new = (
+            find_or_add(tree, after) if variant.transpositions else (append(tree, after), True)
+        )
         if is_new:
             attach(tree, child, node, action)
             links[child, FIRST_CHILD], links[child, VISITS] = NONE, variant.backup == MAXIMUM
@@ -157,7 +168,7 @@ def grow(variant: Variant, space: Space, tree: Store, rewards: Array, node: int)
         else:
             survivor = relocate_subtree(tree, child, node, action, variant.backup == MEAN)
             if variant.backup == MAXIMUM:
-                back_up(variant, tree, survivor, 0.0, np.int64(0))
+                back_up(variant, tree, survivor, 0.0, 0)
         tree.values[child, REWARD] = _step_reward(space, rewards, state, after)
     return solved
 
@@ -167,7 +178,7 @@ def settle(variant: Variant, tree: Store, node: int) -> bool:
     """After `grow`: eliminate a dead end, or back up a maximum. Returns whether the root is left."""
     survivor = eliminate(tree, node)
     if survivor != NONE and variant.backup == MAXIMUM:
-        back_up(variant, tree, survivor, 0.0, np.int64(1))
+        back_up(variant, tree, survivor, 0.0, 1)
     return survivor != NONE
 
 
@@ -186,7 +197,14 @@ def _close_loop(tree: Store, node: int) -> float:
 
 @kernel
 def iterate(
-    variant: Variant, space: Space, tree: Store, heuristic: Heuristic, rewards: Array, stream: Array, done: Array, limit: int
+    variant: Variant,
+    space: Space,
+    tree: Store,
+    heuristic: Heuristic,
+    rewards: Array,
+    stream: Array,
+    done: Array,
+    limit: int,
 ) -> int:
     """An iteration scores an unvisited leaf, or expands a visited one and scores a child."""
     for _ in range(limit):
@@ -209,5 +227,5 @@ def iterate(
         value = -float(lower_bound(heuristic, space, tree.states[node]))
         if variant.backup == UNCERTAIN:
             value += _close_loop(tree, node)
-        back_up(variant, tree, node, value, np.int64(1))
+        back_up(variant, tree, node, value, 1)
     return RUNNING

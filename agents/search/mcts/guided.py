@@ -71,7 +71,9 @@ def _search(variant: Variant, task: Task) -> Search:
     pushes = task.model.config.pushes
     variant = variant._replace(pushes=pushes, pruning=PRUNE_FROZEN, bonus=PUCT, exploration=5.0)
     try:
-        return (yield from _run(task, TreeSearch(variant, task.board, Budget(task.options), "none")))
+        return (
+            yield from _run(task, TreeSearch(variant, task.board, Budget(task.options), "none"))
+        )
     except OutOfMemory:
         return task.ended(LIMIT)
 

@@ -69,6 +69,6 @@ def relocate_subtree(tree: Store, node: int, parent: int, action: int, means: bo
             while walker != node and links[walker, SIBLING] == NONE:
                 walker = links[walker, PARENT]
             if walker == node:
-                return eliminate(tree, old_parent + 0)
+                return eliminate(tree, old_parent)
             walker = links[walker, SIBLING]
         links[walker, DEPTH] = links[links[walker, PARENT], DEPTH] + 1

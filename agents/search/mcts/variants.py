@@ -17,7 +17,9 @@ from sokoban_env.rewards import Scorer
 
 UCT_STAR = Variant(transpositions=True, backup=MAXIMUM)
 GREEDY_UCT_STAR = UCT_STAR._replace(reward_weight=0.0)
-_VANILLABAN = Variant(pushes=True, pruning=PRUNE_WALLS, bonus=KROGER, exploration=8.0, reward_weight=0.0)
+_KROGER = Variant(
+    pushes=True, pruning=PRUNE_WALLS, bonus=KROGER, exploration=8.0, reward_weight=0.0
+)
 _STEP_REWARDS = Scorer("literal").table
 
 
@@ -26,7 +28,9 @@ class TreeSearch(CompiledSearch):
 
     def __init__(self, variant: Variant, board: Array, budget: Budget, heuristic: str) -> None:
         super().__init__(board, variant.pushes, budget)
-        self.variant = variant._replace(exploration=float(budget.options.exploration or variant.exploration))
+        self.variant = variant._replace(
+            exploration=float(budget.options.exploration or variant.exploration)
+        )
         self.done, self.rewards = np.zeros(1, np.int64), _STEP_REWARDS
         self.space, start = new_space(board, variant.pushes, self.arena)
         self.stream = new_stream(budget.options.seed)
@@ -50,9 +54,9 @@ def _search(variant: Variant, board: Array, budget: Budget) -> Outcome:
 
 
 uct = partial(_search, Variant(pruning=KEEP_BLOCKED))
-uct_pruned = partial(_search, Variant(prune_returns=True))
+uct_pruned = partial(_search, Variant(avoided_ancestors=1))
 mcts_t = partial(_search, Variant(pruning=KEEP_BLOCKED, backup=UNCERTAIN))
 uct_star = partial(_search, UCT_STAR)
 greedy_uct_star = partial(_search, GREEDY_UCT_STAR)
-vanillaban = partial(_search, _VANILLABAN)
-schokoban = partial(_search, _VANILLABAN._replace(transpositions=True))
+vanillaban = partial(_search, _KROGER._replace(avoided_ancestors=2**31))
+schokoban = partial(_search, _KROGER._replace(transpositions=True))

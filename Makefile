@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+# On Linux, PyPI's torch brings several GB of CUDA libraries. For the CPU build, add
+# PIP_OPTIONS="--extra-index-url https://download.pytorch.org/whl/cpu".
+PIP_OPTIONS ?=
+
+.PHONY: install demo test test-bounds lint clear-kernels
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: setup.cfg constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet $(PIP_OPTIONS) --constraint constraints.txt --editable ".[agents,ray,tune,pddl,dev]"
+	touch $@
+
+demo: install
+	$(BIN)/python examples/demo.py
+
+test: install
+	$(BIN)/pytest
+
+# Kernels check no bounds. This run does, with a cache of its own.
+test-bounds: install
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
+		NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$$cache" $(BIN)/pytest -m kernels
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# numba's cache misses a change to a kernel's callee in another file.
+clear-kernels:
+	find sokoban_env agents -name '*.nb[ic]' -delete

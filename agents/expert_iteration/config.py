@@ -1,0 +1,95 @@
+"""Settings and presets of Expert Iteration."""
+
+from dataclasses import dataclass, field, replace
+
+from agents.networks.config import NetworkConfig
+from agents.search.puct.searcher import SearchConfig
+from agents.settings import check_positive, check_shares
+from agents.training.config import TrainingConfig
+from sokoban_env.errors import check_integer
+from sokoban_env.generation.curriculum import Curriculum
+
+_GUMBEL = SearchConfig(simulations=6, selection="gumbel", stochastic=True, considered=3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExitConfig(TrainingConfig):
+    """A step is one position of self-play. The "forecast" architecture turns on Shou's method."""
+
+    network: NetworkConfig = field(default_factory=lambda: NetworkConfig(channels=48, blocks=4))
+    curriculum: Curriculum | None = field(
+        default_factory=lambda: Curriculum(min_iterations=2, plateau=0.05, stride=3)
+    )
+    learning_rate: float = 2.5e-3
+    search: SearchConfig = _GUMBEL
+    games_per_iteration: int = 128
+    games_per_task: int = 64  # these share each forward pass
+    max_actions: int = 40
+    give_up_below: float = 0.03  # end a game whose search value is this low
+    hindsight: float = 0.0  # the share of lost games that are also relabelled as won
+    samples_per_level: int = 50
+    queue_size: int = 30_000
+    reuse: float = 1.5  # states trained on for each new one
+    batches: int | None = None  # for each iteration, in place of `reuse`
+    bootstrap: float = 0.5  # the search's value as a share of the value target; the rest is outcome
+    unsolved_policy_weight: float = 0.0
+    variation_length: int = 3  # forecast: actions of the principal variation to read
+    gate_levels: int = 0  # self-play keeps its network until a new one beats it on this many levels
+    gate_interval: int = 4  # iterations
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(
+            self, "games_per_iteration", "games_per_task", "max_actions", "samples_per_level"
+        )
+        check_positive(self, "queue_size", "reuse", "batches", "variation_length", "gate_interval")
+        check_shares(self, "give_up_below", "hindsight", "bootstrap", "unsolved_policy_weight")
+        check_integer("gate_levels", self.gate_levels, 0)
+
+
+_GE = ExitConfig(
+    network=NetworkConfig("ge", "moves"),
+    curriculum=Curriculum(),
+    search=SearchConfig(simulations=256, leaf_batch=8, prune_deadlocks=False),
+    games_per_iteration=100,
+    games_per_task=25,
+    max_actions=100,
+    give_up_below=0.0,
+    queue_size=500_000,
+    batches=10_000,
+    bootstrap=0.0,
+    optimizer="adam",
+    learning_rate=1e-4,
+)
+_FORECAST = ExitConfig(
+    network=NetworkConfig("forecast", channels=32, blocks=3),
+    search=SearchConfig(simulations=16, dirichlet_share=0.25, stochastic=True),
+    reuse=1.0,
+    gate_levels=64,
+)
+PRESETS = {
+    "exit": {
+        "default": ExitConfig(),
+        "ge": _GE,
+        "ge-stochastic": replace(_GE, search=replace(_GE.search, stochastic=True)),
+    },
+    "forecast": {
+        "default": _FORECAST,
+        "shou": replace(
+            _FORECAST,
+            network=NetworkConfig(
+                "forecast", channels=64, blocks=9, batch_norm=True, equivariant=False
+            ),
+            search=SearchConfig(
+                simulations=100, dirichlet_share=0.25, dirichlet_alpha=0.03, stochastic=True
+            ),
+            games_per_iteration=2500,
+            queue_size=500_000,
+            batches=500,
+            batch_size=256,
+            variation_length=8,
+            gate_levels=400,
+            gate_interval=1,
+        ),
+    },
+}

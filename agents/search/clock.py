@@ -1,0 +1,29 @@
+"""A clock that stands still while numba compiles or loads kernels, so no time limit pays for that."""
+
+import time
+from typing import Any
+
+from numba.core import event
+
+
+class _Stoppages(event.Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self.depth, self.since, self.total = 0, 0.0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        if self.depth == 0:
+            self.since = time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        if self.depth == 1:
+            self.total += time.perf_counter() - self.since
+        self.depth = max(self.depth - 1, 0)
+
+
+_STOPPAGES = _Stoppages()
+event.register("numba:compiler_lock", _STOPPAGES)
+
+
+def clock() -> float:
+    return float((_STOPPAGES.since if _STOPPAGES.depth else time.perf_counter()) - _STOPPAGES.total)

@@ -1,0 +1,1 @@
+"""PUCT over many games at once, with the trees in compiled arrays."""

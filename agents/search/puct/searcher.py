@@ -1,0 +1,199 @@
+"""Decisions by tree search, for a batch of games that share each forward pass."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from agents.actions import STEP_COST, most_actions, new_mover
+from agents.search.clock import clock
+from agents.search.puct import forest as trees
+from agents.search.puct.forest import ROOT, SIMULATIONS, SIZE, Forest, Rules
+from agents.settings import STRICT, check_positive, check_shares
+from sokoban_env.deadlocks.squares import load_maze
+from sokoban_env.errors import check_choice
+from sokoban_env.jit import Array
+
+if TYPE_CHECKING:
+    from agents.models import Model
+
+_TREE_DECISIONS = 3  # a tree holds the simulations of this many decisions
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchConfig:
+    __pydantic_config__ = STRICT
+
+    simulations: int = 256
+    selection: str = "puct"  # or "gumbel", which improves the policy even with few simulations
+    exploration: float = 2**-0.5  # puct's c
+    leaf_batch: int = 1  # leaves of one game that wait to be evaluated together
+    stochastic: bool = False  # puct: draw by visits; gumbel: add its noise
+    dirichlet_share: float = 0.0  # of the root's prior
+    dirichlet_alpha: float = 0.5
+    considered: int = 4  # gumbel: root actions in the first round of halving
+    value_scale: float = 0.3  # gumbel
+    stop_when_solved: bool = False  # end a search as soon as it meets a solved state
+    prune_deadlocks: bool = True  # by the quick tests
+
+    def __post_init__(self) -> None:
+        check_choice("selection", self.selection, ("puct", "gumbel"))
+        check_positive(
+            self, "simulations", "exploration", "leaf_batch", "dirichlet_alpha", "considered"
+        )
+        check_shares(self, "dirichlet_share")
+
+
+class Decisions(NamedTuple):
+    slots: Array  # (n,) the chosen edge of each root; -1 if none is open
+    actions: Array  # (n, k)
+    policy: Array  # (n, k) the search's improvement on the prior
+    values: Array  # (n,) of the chosen edge
+
+
+def halving_schedule(considered: int, simulations: int) -> list[int]:
+    """How often the action to try next has been visited, under sequential halving."""
+    rounds, visits, schedule = max(1, math.ceil(math.log2(considered))), 0, list[int]()
+    while len(schedule) < simulations:
+        for _ in range(max(1, simulations // (rounds * considered))):
+            schedule += [visits] * considered
+            visits += 1
+        considered = max(min(considered, 2), considered // 2)
+    return schedule[:simulations]
+
+
+def bytes_per_game(config: SearchConfig, boards: Array, pushes: bool) -> int:
+    per_node = boards[0].size + 32 + 20 * most_actions(boards, pushes)
+    return int((_TREE_DECISIONS * config.simulations + 2) * per_node)
+
+
+class Searcher:
+    """Plays (games, height, width) boards for up to `max_actions` each."""
+
+    def __init__(
+        self, model: "Model", boards: Array, config: SearchConfig, max_actions: int
+    ) -> None:
+        self.model, self.config, self._shape = model, config, boards.shape[1:]
+        self.network_seconds, self.evaluations = 0.0, np.zeros(len(boards), np.int64)
+        games, cells, width = len(boards), boards[0].size, most_actions(boards, model.config.pushes)
+        nodes = (games, _TREE_DECISIONS * config.simulations + 2)
+        self.forest = forest = Forest(
+            np.zeros((*nodes, cells), np.uint8),
+            np.zeros(nodes, np.uint64),
+            np.zeros((*nodes, 5), np.int32),
+            np.zeros(nodes, np.float32),
+            *np.zeros((3, *nodes, width), np.int32),
+            *np.zeros((2, *nodes, width), np.float32),
+            np.zeros((games, width)),
+            np.zeros((games, width), np.int32),
+            np.zeros((games, max_actions + 1), np.uint64),
+            np.zeros((games, 2, cells), np.uint8),
+            np.zeros((games, 4), np.int64),
+        )
+        counts = (max(1, min(count, config.considered)) for count in range(width + 1))
+        schedule = np.array([halving_schedule(count, config.simulations) for count in counts])
+        is_gumbel = config.selection == "gumbel"
+        self._rules = Rules(
+            float(config.exploration),
+            STEP_COST,
+            is_gumbel,
+            float(config.value_scale),
+            config.stop_when_solved,
+            schedule,
+        )
+        self._mover = new_mover(self._shape, model.config.pushes, config.prune_deadlocks)
+        self._places, maze = np.zeros(nodes[1], np.int64), self._mover.maze
+        for game, board in enumerate(boards.reshape(games, cells)):
+            load_maze(maze, board)
+            forest.boards[game, ROOT], forest.usable[game] = board, (maze.live, maze.usable)
+            forest.games[game, trees.SPARE] = maze.spare[0]
+            trees.plant(forest, self._mover, game)
+
+    def _evaluate(self, leaves: Array) -> None:
+        forest, where = self.forest, (leaves[:, 0], leaves[:, 1])
+        boards, actions = forest.boards[where].reshape(-1, *self._shape), forest.actions[where]
+        started = clock()
+        prediction = self.model.predict(boards, actions)
+        self.network_seconds += clock() - started
+        np.add.at(self.evaluations, leaves[:, 0], 1)
+        priors, values = (
+            np.exp(prediction.log_policy, dtype=np.float32),
+            prediction.value.astype(np.float32),
+        )
+        trees.absorb(forest, self._rules, leaves, priors, values)
+
+    def _prepare_roots(self, games: Array, rngs: list[np.random.Generator]) -> None:
+        forest, config = self.forest, self.config
+        fresh = games[forest.nodes[games, ROOT, trees.STATUS] == trees.PENDING]
+        if len(fresh):
+            self._evaluate(np.column_stack([fresh, np.full_like(fresh, ROOT)]))
+        forest.first_visits[games] = forest.visits[games, ROOT]
+        # A tree that has filled up gets only the simulations that still fit.
+        room = forest.keys.shape[1] - 1 - forest.games[games, SIZE]
+        forest.games[games, SIMULATIONS] = np.maximum(config.simulations - room, 0)
+        for game in games.tolist() if config.stochastic or config.dirichlet_share else ():
+            edges = forest.nodes[game, ROOT, trees.EDGES]
+            if config.stochastic and self._rules.gumbel:
+                forest.noise[game, :edges] = rngs[game].gumbel(size=edges)
+            if config.dirichlet_share and edges:
+                priors = forest.priors[game, ROOT, :edges]
+                noise = rngs[game].dirichlet([config.dirichlet_alpha] * edges)
+                priors += config.dirichlet_share * (noise - priors)
+
+    def decide(
+        self, games: Array, rngs: list[np.random.Generator], deadline: float = math.inf
+    ) -> Decisions:
+        """Search from the roots of these games. `rngs` has one generator for every game."""
+        forest, config, width = self.forest, self.config, self.forest.noise.shape[1]
+        self._prepare_roots(games, rngs)
+        leaves, scores = (
+            np.zeros((len(games) * config.leaf_batch, 2), np.int64),
+            np.zeros((len(games), width)),
+        )
+        arguments = forest, self._rules, self._mover, games, config.leaf_batch, scores[0], leaves
+        while clock() < deadline and (count := trees.collect_leaves(*arguments)):
+            self._evaluate(leaves[:count])
+        trees.score_roots(forest, self._rules, games, scores)
+        all_visits = forest.visits[games, ROOT]
+        tried = (forest.children[games, ROOT] >= 0) & (all_visits > 0)
+        visits = np.where(tried, all_visits, 0)
+        values = forest.totals[games, ROOT] / np.maximum(all_visits, 1)
+        if self._rules.gumbel:
+            policy = np.exp(scores - scores.max(1, keepdims=True, initial=-1e30))
+            rank = scores + forest.noise[games] + 1e4 * (visits - forest.first_visits[games])
+        else:
+            policy, rank = visits.astype(float), visits + values
+            for row, game in enumerate(games.tolist() if config.stochastic else ()):
+                rank[row] = np.log(visits[row] + 1e-30) + rngs[game].gumbel(size=width)
+        slots = np.where(tried, rank, -np.inf).argmax(1)
+        return Decisions(
+            np.where(tried.any(1), slots, -1),
+            forest.actions[games, ROOT],
+            policy / np.maximum(policy.sum(1, keepdims=True), 1e-30),
+            values[np.arange(len(games)), slots],
+        )
+
+    def play(self, game: int, slot: int) -> None:
+        """Take an edge of the root, and keep the tree below it."""
+        trees.keep_subtree(
+            self.forest, game, int(self.forest.children[game, ROOT, slot]), self._places
+        )
+
+    def variation(self, game: int, length: int) -> Array:
+        """The actions of the most visited line, padded with -1."""
+        actions = np.full(length, -1, np.int32)
+        trees.principal_variation(self.forest, game, actions)
+        return actions
+
+    def winning_line(self, game: int) -> list[int] | None:
+        """The actions to a solved state in the tree, if it holds one."""
+        nodes = self.forest.nodes[game, : self.forest.games[game, SIZE]]
+        solved = np.flatnonzero(nodes[:, trees.STATUS] == trees.SOLVED)
+        if len(solved) == 0:
+            return None
+        node, actions = solved[0], []
+        while node != ROOT:
+            node, slot = nodes[node, [trees.PARENT, trees.PARENT_SLOT]]
+            actions.append(int(self.forest.actions[game, node, slot]))
+        return actions[::-1]

@@ -1,0 +1,1 @@
+"""Measurements. Run them from the repository root as `python -m benchmarks.NAME`."""

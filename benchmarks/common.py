@@ -1,0 +1,53 @@
+"""What the benchmarks share."""
+
+import argparse
+import csv
+import os
+import sys
+from pathlib import Path
+
+from sokoban_env import LevelGenerator, load_levels
+
+
+def data(name=""):
+    if "SOKOBAN_TEST_DATA" not in os.environ:
+        sys.exit("set SOKOBAN_TEST_DATA to the folder of public level data; see docs/results.md")
+    return Path(os.environ["SOKOBAN_TEST_DATA"], name)
+
+
+def collection(name):
+    return load_levels(data(name))
+
+
+def expected(name, column):
+    """{level number: value} from a table of known optima."""
+    with data(f"expected/{name}").open() as file:
+        return {int(row["level"]): int(row[column]) for row in csv.DictReader(file, delimiter="\t")}
+
+
+def schmidt_levels(boxes, count, large=False):
+    """Fresh levels to Schmidt's settings. Training draws its seeds from another stream."""
+    sides, steps = ((14, 19), 100) if large else ((7, 13), 50)
+    return LevelGenerator((sides, sides), boxes, walk_steps=steps).levels(count, seed=9000 + boxes)
+
+
+def header(*names):
+    print("\n| " + " | ".join(map(str, names)) + " |\n" + "|---" * len(names) + "|")
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def run_parts(description, *parts, **options):
+    """Run the functions named on the command line, or all, with the options given there."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("parts", nargs="*", help=", ".join(part.__name__ for part in parts))
+    for name, default in options.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=type(default), default=default)
+    arguments = parser.parse_args()
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(arguments.parts) - set(by_name):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in arguments.parts or by_name:
+        by_name[name](arguments)

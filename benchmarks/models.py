@@ -1,0 +1,123 @@
+"""The shipped models, or any run folder, on the reporting sets."""
+
+from statistics import fmean
+
+import torch
+
+from agents import evaluate, load_model, solve_all
+from benchmarks.common import collection, header, row, run_parts, schmidt_levels
+
+BOXOBAN = ("boxoban/unfiltered/test", "boxoban/medium/valid", "boxoban/hard")
+TABLE_8 = {False: (98, 86, 71), True: (86, 68, 55)}
+TABLE_2 = {
+    "none": "96 / 26 / 5",
+    "manhattan": "99 / 46 / 13",
+    "learned": "100 / 99 / 91",
+    "learned, w = 3": "100 / 100 / 95",
+    "policy-astar": "100 / 100 / 97",
+}
+
+
+def _search_cell(result):
+    expansions, seconds = (
+        fmean(getattr(r, name) for r in result.results) for name in ("expansions", "seconds")
+    )
+    return f"{result.solve_rate:.1%}, {expansions:.1f}, {1000 * seconds:.0f} ms"
+
+
+def boxoban(arguments):
+    model, sets = load_model(arguments.model or "boxoban"), [collection(name) for name in BOXOBAN]
+    header("Solver", *BOXOBAN)
+    for name, masks in (("policy", True), ("policy, legal pushes its only mask", False)):
+        row(
+            name,
+            *(
+                f"{evaluate(model.with_settings(masks=masks), levels).solve_rate:.1%}"
+                for levels in sets
+            ),
+        )
+    row(
+        "levin: solved, mean expansions, time",
+        *(_search_cell(evaluate(model, levels, "levin")) for levels in sets),
+    )
+
+
+def _thousand(large):
+    """A third of the levels for each box count."""
+    return [schmidt_levels(boxes, 334 if boxes == 1 else 333, large) for boxes in (1, 2, 3)]
+
+
+def general(arguments):
+    """A level counts if it is solved within twice its fewest moves."""
+    model = load_model(arguments.model or "general")
+    header(
+        "Sizes",
+        "Boxes",
+        "Published",
+        "policy",
+        "policy without masks",
+        "policy-astar, 1,000 iterations",
+    )
+    for large in (False, True):
+        for boxes, levels in enumerate(_thousand(large), 1):
+            limits = [2 * result.moves for result in solve_all(levels, "move-astar")]
+            rates = []
+            for masks in (True, False):
+                results = evaluate(
+                    model.with_settings(masks=masks), levels, max_moves=max(limits)
+                ).results
+                rates.append(
+                    fmean(
+                        r.solved and r.moves <= most
+                        for r, most in zip(results, limits, strict=True)
+                    )
+                )
+            if arguments.search:
+                rates.append(evaluate(model, levels, "policy-astar", iterations=1000).solve_rate)
+            row(
+                "14-19" if large else "7-13",
+                boxes,
+                f"{TABLE_8[large][boxes - 1]}%",
+                *(f"{rate:.1%}" for rate in rates),
+            )
+
+
+def heuristics(arguments):
+    """Schmidt's tables 2 and 7: A* over moves, cut off at 1,000 iterations."""
+    model, sets = (
+        load_model(arguments.model or "general"),
+        [schmidt_levels(b, 50) for b in (1, 2, 3)],
+    )
+    header(
+        "Heuristic",
+        "Solved with 1 / 2 / 3 boxes (%)",
+        "Published",
+        "Mean iterations when solved, 3 boxes",
+    )
+    runs = [
+        (name, None, "move-astar", {"heuristic": name})
+        for name in ("none", "manhattan", "push-distance")
+    ]
+    runs += [
+        ("learned", model, "astar", {}),
+        ("learned, w = 3", model, "astar", {"weight": 3}),
+        ("policy-astar", model, "policy-astar", {}),
+    ]
+    for name, network, algorithm, options in runs:
+        results = [
+            evaluate(network, levels, algorithm, iterations=1000, **options) for levels in sets
+        ]
+        rates = " / ".join(f"{100 * result.solve_rate:.0f}" for result in results)
+        row(name, rates, TABLE_2.get(name, ""), f"{results[-1].mean('expansions').mean:.0f}")
+
+
+def exit(arguments):
+    model, levels = load_model(arguments.model or "exit"), collection(BOXOBAN[0])
+    header("Solver", "Solved, mean states evaluated, time")
+    row("policy", _search_cell(evaluate(model, levels)))
+    row("puct, 256 simulations", _search_cell(evaluate(model, levels, "puct", simulations=256)))
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    run_parts(__doc__, boxoban, general, heuristics, exit, model="", search=1)

@@ -1,0 +1,171 @@
+"""The environment's speed beside its peers', and its agreement with gym-sokoban.
+
+The peers are installed from PyPI into the environment `--peers`, if it does not exist yet.
+"""
+
+import json
+import math
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+from benchmarks.common import data, header, row, run_parts
+from benchmarks.peer_worker import steps_per_second
+from sokoban_env import LevelGenerator
+from sokoban_env.wrappers import GymSokobanActions
+
+HERE = Path(__file__).parent
+POOL = "boxoban/unfiltered/train/000.txt"
+
+
+def peer(arguments, *call):
+    python = Path(arguments.peers, "bin", "python")
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", arguments.peers], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", "-r", HERE / "peers.txt"], check=True)
+    done = subprocess.run(
+        [python, HERE / "peer_worker.py", *map(str, call)], capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(f"{call[0]} failed:\n{done.stderr[-2000:]}")
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def _vector(envs, seconds=1.0, **settings):
+    batch = gym.make_vec("Sokoban-v0", envs, **settings)
+    batch.reset(seed=0)
+    return steps_per_second(batch.step, envs, seconds)
+
+
+def _single(name, **settings):
+    env = gym.make(name, **settings)
+    env.reset(seed=0)
+    count = env.action_space.n
+
+    def step(actions):
+        for action in (actions % count).tolist():
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+
+    return steps_per_second(step, 64)
+
+
+def vector(arguments):
+    header("Envs", "Ours, pool", "Jumanji", "Ratio", "EnvPool", "Ours, fresh levels")
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(data(POOL), folder)
+        for envs in (64, 1024):
+            ours, jumanji = _vector(envs, levels=data(POOL)), peer(arguments, "jumanji", envs)
+            others = peer(arguments, "envpool", envs, folder), _vector(envs, seconds=3)
+            row(
+                envs,
+                f"{ours:,.0f}",
+                f"{jumanji:,.0f}",
+                f"{ours / jumanji:.0f}x",
+                *(f"{x:,.0f}" for x in others),
+            )
+
+
+def single(_):
+    header("`gym.make`", "Steps a second")
+    row("Sokoban-v0, pool", f"{_single('Sokoban-v0', levels=data(POOL)):,.0f}")
+    row("CartPole-v1", f"{_single('CartPole-v1'):,.0f}")
+    row("Sokoban-v0, fresh levels", f"{_single('Sokoban-v0'):,.0f}")
+
+
+def generation(arguments):
+    theirs, seeds = peer(arguments, "gym_sokoban_generation", 8), np.arange(400, dtype=np.uint64)
+    header("10x10, 4 boxes", "ms a level", "Ratio")
+    row("gym-sokoban (8 levels)", f"{1000 * theirs:,.0f}", "")
+    LevelGenerator().boards(seeds[:1])
+    for name, positions, threads in (
+        ("one core", 10**5, 1),
+        ("two cores", 10**5, 2),
+        ("one core, their 300,000 states", 300_000, 1),
+    ):
+        started = time.perf_counter()
+        LevelGenerator(total_positions=positions).boards(seeds, threads)
+        ours = (time.perf_counter() - started) / len(seeds)
+        row(f"ours, {name}", f"{1000 * ours:.1f}", f"{theirs / ours:,.0f}x")
+
+
+def _in_new_process(code, **variables):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | variables, capture_output=True, check=True
+    )
+    return [float(word) for word in done.stdout.split()]
+
+
+def startup(_):
+    code = (
+        "import time; t = time.perf_counter(); import gymnasium, sokoban_env;"
+        "e = gymnasium.make('Sokoban-v0'); e.reset(); e.step(0); print(time.perf_counter() - t)"
+    )
+    header("Compile cache", "Import to first step, s")
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("cold", "warm"):
+            row(name, f"{_in_new_process(code, NUMBA_CACHE_DIR=cache)[0]:.1f}")
+
+
+def loading(_):
+    """Peak memory is that of the whole process, and is read from Linux's /proc."""
+    code = (
+        "import time, sokoban_env as s; s.load_levels('starter'); t = time.perf_counter();"
+        "n = len(s.load_levels({!r})); t = time.perf_counter() - t;"
+        "print(n, t, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    header("Boxoban levels", "Stored as", "Seconds", "Peak MB")
+    text = data(POOL).read_bytes()
+    for files, copies in ((100, 1), (1000, 1), (1, 1000)):
+        with tempfile.TemporaryDirectory() as folder:
+            for number in range(files):
+                Path(folder, f"{number}.txt").write_bytes(text * copies)
+            levels, seconds, kilobytes = _in_new_process(code.format(folder))
+        row(f"{levels:,.0f}", f"{files} files", f"{seconds:.1f}", f"{kilobytes / 1024:.0f}")
+
+
+def scaling(_):
+    header("Envs", "Board", "Steps a second", "Cells a second")
+    for envs, side in ((1024, 10), (10_240, 10), (1024, 32)):
+        rate = _vector(envs, levels=data(POOL), size=(side, side))
+        row(envs, f"{side}x{side}", f"{rate:,.0f}", f"{rate * side * side:,.0f}")
+
+
+def agreement(arguments):
+    env = GymSokobanActions(gym.make("Sokoban-v0", size=(7, 7), render_mode="ansi"))
+    steps = solved = 0
+    for episode in peer(arguments, "gym_sokoban_episodes", 10_000):
+        env.reset(options={"level": episode["start"]})
+        for action, board, reward, done, info in episode["steps"]:
+            _, our_reward, terminated, truncated, our_info = env.step(action)
+            same = env.render() == board and math.isclose(reward, our_reward, abs_tol=1e-9)
+            if not (
+                same and done == (terminated or truncated) and info.items() <= our_info.items()
+            ):
+                sys.exit(f"step {steps} differs, after action {action}:\n{board}\n{env.render()}")
+            steps, solved = steps + 1, solved + terminated
+    print(
+        f"\n{steps:,} steps agree with gym-sokoban in state, reward, end and info; {solved} solves"
+    )
+
+
+if __name__ == "__main__":
+    run_parts(
+        __doc__,
+        vector,
+        single,
+        generation,
+        startup,
+        loading,
+        scaling,
+        agreement,
+        peers=".venv-peers",
+    )
