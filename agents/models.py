@@ -62,7 +62,7 @@ class Model:
         return Model(replace(self.config, repeats=repeats, masks=masks), self.weights, self.about)
 
     def with_values(self, values: str) -> "Model":
-        """A start for learning another kind of value: the policy stays, and the value is cleared."""
+        """A start for learning another kind of value: the same policy, with its value cleared."""
         if values == self.config.values:
             return self
         network = self.trainable_network()

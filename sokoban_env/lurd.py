@@ -71,7 +71,7 @@ def actions_of(board: Array, lurd: str, pushes: bool) -> list[int]:
 
 
 def replay(level: Level, lurd: str) -> Iterator[Array]:
-    """Yield the board at the start and after each move; case is ignored. Raises if one is illegal."""
+    """The board at the start and after each move. Case is ignored; an illegal move raises."""
     game = Playthrough(level.board)
     yield game.board.copy()
     for number, letter in enumerate(lurd, 1):

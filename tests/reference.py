@@ -109,7 +109,7 @@ def propositions(game, shape):
 
 
 def random_level(rng, shape=(7, 7), goals=2, spare=0, walls=0.15):
-    """Scattered walls, boxes and goals: often unsolvable, and nothing like the generator's rooms."""
+    """Scattered walls, boxes and goals: often unsolvable, and unlike the generator's rooms."""
     inner = [(r, c) for r in range(1, shape[0] - 1) for c in range(1, shape[1] - 1)]
     while True:
         floor = frozenset(cell for cell in inner if rng.random() > walls)

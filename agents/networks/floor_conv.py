@@ -153,7 +153,7 @@ def gather_conv(inputs: Tensor, taps: Tensor, layer: torch.nn.Linear) -> Tensor:
 
 
 def floor_conv(inputs: Tensor, edges: Edges, layer: torch.nn.Linear) -> Tensor:
-    """Apply a (TAPS * channels -> outputs) layer around each row. Both widths are multiples of 16."""
+    """Apply a (TAPS * channels -> outputs) layer around each row. Widths are multiples of 16."""
     if torch.is_grad_enabled():
         outputs: Tensor = _FloorConvolution.apply(edges, inputs, layer.weight, layer.bias)
         return outputs

@@ -1,4 +1,4 @@
-"""SB3's DQN with double Q-learning, augmented batches and three ways to explore (Schmidt 2020, 6.1)."""
+"""SB3's DQN with double Q-learning, augmented batches and three ways to explore."""
 
 from collections import defaultdict
 from typing import Any

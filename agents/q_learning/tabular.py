@@ -85,7 +85,7 @@ def _replay_in_reverse(store: Store, table: Table, solved: bool) -> None:
 
 @kernel
 def _learn(space: Space, store: Store, table: Table, limit: int) -> int:
-    """Take `limit` steps. After a solved episode comes a greedy one, and learning stops if it solves."""
+    """Take `limit` steps. A greedy episode follows each solved one; if it solves too, stop."""
     counters, most = table.counters, len(space.actions)
     for _ in range(limit):
         if lacks_room(store.links, store.count, most) or counters[_EDGES] + most > len(table.edges):
@@ -139,7 +139,7 @@ class QLearning(CompiledSearch):
         self._table = self._table._replace(edges=edges)
 
     def actions_to(self, node: int) -> list[int]:
-        """The greedy episode, smoothed: from each state, skip to its latest neighbour on the path."""
+        """The greedy episode, smoothed: each state skips to its latest neighbour on the path."""
         edges, links = self._table.edges, self.store.links
         path = [0, *edges[self._table.episode[: self.done[_LENGTH]], _CHILD].tolist()]
         place, actions, at = {state: step for step, state in enumerate(path)}, [], 0

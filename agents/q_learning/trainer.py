@@ -70,7 +70,7 @@ class DDQNTrainer(AgentTrainer):
                 .gather(1, self.network.tensor(batch["actions"]))
             )
             target = self.network.tensor(batch["q_values"])
-            # The greedy policy hangs on differences far smaller than the values, so they count extra.
+            # The greedy policy hangs on gaps far smaller than the values, so they count extra.
             best = target.argmax(1, keepdim=True)
             gaps = (values - values.gather(1, best)) - (target - target.gather(1, best))
             loss = (

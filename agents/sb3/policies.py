@@ -100,7 +100,7 @@ class QNetworkPolicy(DQNPolicy):
 def policy_for(
     algorithm: type[BaseAlgorithm], network: NetworkConfig | Model | None = None
 ) -> dict[str, Any]:
-    """The `policy` and `policy_kwargs` arguments that put a network, or a trained model, in an agent.
+    """The `policy` and `policy_kwargs` that put a network, or a trained model, in an agent.
 
     `PPO(env=env, **policy_for(PPO, load_model("general")))` goes on from an imitation policy.
     """

@@ -1,4 +1,4 @@
-"""A clock that stands still while numba compiles or loads kernels, so no time limit pays for that."""
+"""A clock that stands still while numba compiles or loads kernels, so no limit pays for that."""
 
 import time
 from typing import Any

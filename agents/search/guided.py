@@ -159,5 +159,5 @@ def learned_astar(task: Task) -> Search:
 
 
 def policy_astar(task: Task) -> Search:
-    """Schmidt's planner (2020, 7.2): before each expansion, follow the policy and keep the states."""
+    """Schmidt's planner (2020, 7.2): follow the policy before each expansion, keeping all."""
     return _weighted_astar(task, task.options.weight or 3.0, rollouts=True)

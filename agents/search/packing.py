@@ -1,4 +1,4 @@
-"""What the feature-space search knows of a level: an order to fill goals in, and who blocks whom."""
+"""What feature-space search knows of a level: an order to fill goals in, and who blocks whom."""
 
 from typing import NamedTuple
 

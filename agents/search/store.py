@@ -27,7 +27,7 @@ class Store(NamedTuple):
 
 
 class Heaps(NamedTuple):
-    """Pairing heaps that share one pool of entries: cheap to add to, and most entries never leave."""
+    """Pairing heaps that share one pool of entries: adding is cheap, and most never leave."""
 
     keys: Array  # (capacity,) int64; the least comes first
     entries: Array  # (capacity, 2 + any) int32: first child, next sibling, then the payload

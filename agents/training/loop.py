@@ -22,7 +22,7 @@ _VALIDATION_TIME_SHARE = 0.06
 
 @contextmanager
 def _deferred_interrupt() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event, so that the iteration can end and be saved; a second raises."""
+    """The first Ctrl-C sets the event, so the iteration can end and be saved; a second raises."""
     asked = threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield asked

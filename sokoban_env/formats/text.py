@@ -27,9 +27,10 @@ def _preface_start(gap: list[Line], is_header: bool, keys_come_first: bool) -> i
         start -= 1
     titles = [index for index in range(end) if property_of(gap[index])[0] == "title"]
     is_detached = is_header or start > 0
-    if titles and (keys_come_first or (titles[-1] >= start and is_detached and end == len(gap))):
-        if titles[-1] >= start or not is_header:
-            return titles[-1]
+    is_near = bool(titles) and titles[-1] >= start
+    touches_board = is_near and is_detached and end == len(gap)
+    if touches_board or (titles and keys_come_first and (is_near or not is_header)):
+        return titles[-1]
     if end - start > 1 and not is_detached:  # notes of the board above, unless a comment ends them
         return (
             end - 1 if gap[end - 1].text.startswith(";") and is_heading(gap[end - 1]) else len(gap)

@@ -100,7 +100,7 @@ class LevelGenerator:
         return self._recipe.boxes[1]
 
     def at_stage(self, stage: int) -> "LevelGenerator":
-        """These rooms at a curriculum stage from 1 to 100, which sets how deep reverse play goes."""
+        """These rooms at a stage from 1 to 100, which sets how deep reverse play goes."""
         progress = (check_integer("stage", stage, 1, FINAL_STAGE) - 1) / (FINAL_STAGE - 1)
         return replace(
             self,

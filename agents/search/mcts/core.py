@@ -1,4 +1,4 @@
-"""Selection, expansion and backup. No variant plays random rollouts: both papers found they hurt."""
+"""Selection, expansion and backup. There are no random rollouts: neither paper gained by them."""
 
 import math
 from typing import NamedTuple
@@ -175,7 +175,7 @@ def grow(variant: Variant, space: Space, tree: Store, rewards: Array, node: int)
 
 @kernel
 def settle(variant: Variant, tree: Store, node: int) -> bool:
-    """After `grow`: eliminate a dead end, or back up a maximum. Returns whether the root is left."""
+    """After `grow`: eliminate a dead end, or back up a maximum. False if the root is gone."""
     survivor = eliminate(tree, node)
     if survivor != NONE and variant.backup == MAXIMUM:
         back_up(variant, tree, survivor, 0.0, 1)

@@ -24,7 +24,7 @@ _STEP_REWARDS = Scorer("literal").table
 
 
 class TreeSearch(CompiledSearch):
-    """A leaf is worth minus the heuristic: Kröger's matching, and nothing by default for Schmidt."""
+    """A leaf is worth minus the heuristic: Kröger's matching, and by default 0 for Schmidt."""
 
     def __init__(self, variant: Variant, board: Array, budget: Budget, heuristic: str) -> None:
         super().__init__(board, variant.pushes, budget)

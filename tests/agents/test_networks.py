@@ -1,0 +1,160 @@
+import pickle
+
+import numpy as np
+import pytest
+import torch
+
+from agents import Model, evaluate, load_model, solve, solve_all, storage
+from agents.actions import successors
+from agents.imitation.losses import asymmetric_error
+from agents.models import average_models, shipped_models
+from agents.networks.building import build_network
+from agents.networks.config import NetworkConfig
+from agents.networks.floor_conv import gather_conv
+from agents.networks.muon import Muon
+from agents.search.puct.searcher import halving_schedule
+from agents.search.solving import GUIDED_SOLVERS
+from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
+from sokoban_env.collection import LevelCollection
+from sokoban_env.symmetry import Augmentation
+from tests import reference
+
+LEVELS = LevelCollection(LevelGenerator((7, 8), 2).levels(12, seed=0))
+BOARDS = LEVELS.boards()
+CONFIGS = [
+    NetworkConfig(channels=16, blocks=2, batch_norm=True),
+    NetworkConfig(actions="moves", channels=32, blocks=2, repeats=2),
+    NetworkConfig("forecast", channels=16, blocks=2),
+    *(NetworkConfig(name, "moves", shape=(8, 9)) for name in ("window", "ge", "schmidt", "ta")),
+]
+
+
+def trained_a_little(config):
+    network = build_network(config)
+    optimizer = Muon(network.parameters(), 0.01)
+    for _ in range(3):
+        optimizer.zero_grad()
+        heads = network(BOARDS)
+        (heads.policy[:, ::3].sin().mean() + heads.value.square().mean()).backward()
+        optimizer.step()
+    return network.eval()
+
+
+def untrained(config):
+    return Model(config, build_network(config).state_dict())
+
+
+@pytest.mark.parametrize("channels", [16, 32, 48, 80])
+def test_the_compiled_convolution_equals_plain_torch(channels):
+    network = build_network(NetworkConfig(channels=channels, blocks=1))
+    state, floor = network.trunk(np.tile(BOARDS, (3, 1, 1)))
+    inputs, layer = state.detach().requires_grad_(), network.blocks[0].first
+    weights = torch.randn(state.shape, generator=torch.Generator().manual_seed(0))
+    results = [
+        (output, *torch.autograd.grad(output, [inputs, layer.weight, layer.bias], weights))
+        for output in (floor.conv(layer, inputs), gather_conv(inputs, floor.taps, layer))
+    ]
+    torch.testing.assert_close(*results, atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("actions", ["moves", "pushes"])
+def test_training_keeps_the_residual_network_equivariant(actions):
+    config = NetworkConfig(actions=actions, channels=32, blocks=2)
+    model, boards = (
+        Model(config, trained_a_little(config).state_dict()),
+        np.pad(BOARDS, ((0, 0), (0, 4), (0, 3))),
+    )
+    change, listed = (
+        Augmentation(boards, np.random.default_rng(0)),
+        successors(boards, config.pushes, False).actions,
+    )
+    moved = np.where(
+        listed < 0, -1, (change.pushes if config.pushes else change.moves)(listed.clip(0))
+    )
+    for plain, turned in zip(
+        model.predict(boards, listed), model.predict(change.boards, moved), strict=True
+    ):
+        np.testing.assert_allclose(plain, turned, atol=2e-3)
+
+
+@pytest.mark.parametrize("config", CONFIGS, ids=lambda config: config.architecture)
+def test_a_stored_model_predicts_as_its_network_did(config, tmp_path):
+    network = trained_a_little(config)
+    Model(config, network.state_dict()).save(tmp_path / "model.safetensors")
+    model, actions = (
+        pickle.loads(pickle.dumps(load_model(tmp_path))),
+        successors(BOARDS, config.pushes, False).actions,
+    )
+    assert not any("BatchNorm" in type(module).__name__ for module in model._network.modules())
+    prediction = model.predict(BOARDS, actions)
+    np.testing.assert_allclose(
+        prediction.value, network(BOARDS).value.sigmoid().detach(), atol=1e-4
+    )
+    np.testing.assert_allclose(np.exp(prediction.log_policy).sum(1), 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("actions", ["moves", "pushes"])
+@pytest.mark.parametrize("algorithm", sorted(set(GUIDED_SOLVERS) - {"policy"}))
+def test_searches_solve_small_levels_even_with_an_untrained_network(algorithm, actions):
+    model, levels = (
+        untrained(NetworkConfig(actions=actions, channels=16, blocks=1)),
+        LevelGenerator((6, 6), 1).levels(8, 0),
+    )
+    results = solve_all(levels, algorithm, model, rollouts=actions == "moves")
+    assert all(
+        reference.solves(level, result.solution)
+        for level, result in zip(levels, results, strict=True)
+    )
+    stuck = solve("#######\n#. @$ #\n#######", algorithm, model).status
+    assert stuck == ("limit" if algorithm == "puct" else "unsolvable")
+
+
+def test_the_policy_takes_one_forward_pass_a_push_and_keeps_its_move_limit():
+    levels = load_levels("starter")
+    results = evaluate("boxoban", levels, max_moves=40).results
+    assert {result.solved for result in results} == {True, False}
+    assert all(r.expansions == r.pushes and r.moves <= 40 for r in results if r.solved)
+
+
+@pytest.mark.parametrize(("name", "least"), [("boxoban", 0.9), ("general", 0.75), ("exit", 0.6)])
+def test_shipped_models_are_strong(name, least):
+    assert name in shipped_models()
+    assert evaluate(name, LevelGenerator(boxes=3).levels(40, seed=77)).solve_rate >= least
+
+
+def test_bad_models_and_levels_get_clear_errors(tmp_path):
+    path, model = tmp_path / "model.safetensors", untrained(CONFIGS[3])
+    with pytest.raises(LevelError, match="up to 8x9"):
+        solve(load_levels("starter")[-1], "policy", model)
+    model.save(path)
+    good = path.read_bytes()
+    for content in (
+        b"",
+        good[:-9],
+        good[:-9] + b"x" * 9,
+        good.replace(b"window", b"winDow"),
+        pickle.dumps({}),
+    ):
+        path.write_bytes(content)
+        with pytest.raises(SokobanError, match="corrupt"):
+            load_model(tmp_path)
+    path.write_bytes(good.replace(b'"version":"1"', b'"version":"9"'))
+    with pytest.raises(SokobanError, match="format 9"):
+        load_model(path)
+    storage.save(path, "dataset", {})
+    with pytest.raises(SokobanError, match="not a Sokoban model"):
+        load_model(path)
+    with pytest.raises(SokobanError, match="no such model"):
+        load_model(tmp_path / "absent")
+
+
+def test_averaging():
+    models = [Model(CONFIGS[0], build_network(CONFIGS[0], seed).state_dict()) for seed in (0, 1)]
+    first, second = (model.weights["stem.weight"] for model in models)
+    torch.testing.assert_close(average_models(models).weights["stem.weight"], (first + second) / 2)
+
+
+def test_formulas_from_the_papers():
+    errors = asymmetric_error(torch.tensor([12.0, 8.0]), torch.tensor(10.0), 0.5)
+    assert errors.tolist() == [3.0, 1.0]
+    assert halving_schedule(4, 8) == [0, 0, 0, 0, 1, 1, 2, 2]

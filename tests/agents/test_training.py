@@ -1,0 +1,295 @@
+import json
+import random
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from agents import evaluate, load_model, storage, train
+from agents.evaluation import wilson_interval
+from agents.imitation.datasets import build_dataset, load_dataset
+from agents.imitation.experts import ExpertConfig
+from agents.runs import Run, read_history
+from sokoban_env import Level, LevelGenerator, SokobanError
+from tests import reference
+
+TINY = {
+    "size": (6, 6),
+    "boxes": 1,
+    "network.channels": 16,
+    "network.blocks": 1,
+    "validation_levels": 10,
+}
+EXIT = TINY | {"games_per_iteration": 16, "games_per_task": 8, "batch_size": 16}
+FIXTURES = Path(__file__).parent / "stored"
+
+
+def run(algorithm, folder, settings, **more):
+    return train(algorithm, folder, progress=False, settings=settings, **more)
+
+
+def assert_same(first, second):
+    torch.testing.assert_close(first.weights, second.weights, atol=0, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "steps"),
+    [
+        ("a2c", 25_000),
+        ("ppo", 20_000),
+        ("maskable-ppo", 6000),
+        ("dqn", 16_000),
+        ("ddqn", 6000),
+        ("imitation", 6000),
+        ("exit", 3000),
+        ("forecast", 3000),
+    ],
+)
+def test_every_trainer_learns(algorithm, steps, tmp_path):
+    settings = TINY | {
+        "network.channels": 32,
+        "walk_steps": 18,
+        "validation_levels": 60,
+        "curriculum": None,
+    }
+    if algorithm in (
+        "maskable-ppo",
+        "imitation",
+        "exit",
+        "forecast",
+    ):  # one box is too easy to push
+        settings |= {"size": (7, 7), "boxes": 3, "network.masks": False}
+    run(algorithm, tmp_path, settings, steps=steps)
+    rates = [
+        row["validation_solve_rate"]
+        for row in read_history(tmp_path)
+        if "validation_solve_rate" in row
+    ]
+    assert rates[-1] > rates[0] + 0.2
+    names = {
+        "config.json",
+        "model.safetensors",
+        "checkpoint.safetensors",
+        "progress.csv",
+        "curve.png",
+        "tensorboard",
+    }
+    assert names <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "preset", "settings"),
+    [
+        ("a2c", "ge", {}),
+        ("ppo", "window", {}),
+        ("ppo", "fine-tune", {"start_from": "general", "envs": 4}),
+        ("ddqn", "ta", {"learning_starts": 1900}),
+        ("ddqn", "schmidt", {"walk_steps": 9}),
+        ("imitation", "ge", {"levels_per_iteration": 2}),
+        (
+            "imitation",
+            "schmidt",
+            {"expert.kind": "astar", "network.shape": (7, 7), "levels_per_iteration": 2},
+        ),
+        (
+            "exit",
+            "ge-stochastic",
+            {"search.simulations": 8, "games_per_iteration": 2, "batches": 2},
+        ),
+        ("exit", "default", EXIT | {"hindsight": 1.0, "max_actions": 3, "boxes": 2}),
+        ("forecast", "shou", EXIT | {"batches": 2, "gate_levels": 4, "search.simulations": 8}),
+        ("imitation", "default", TINY | {"levels": "starter", "levels_per_iteration": 10}),
+    ],
+)
+def test_presets_and_options_train_and_resume(algorithm, preset, settings, tmp_path):
+    first = run(
+        algorithm,
+        tmp_path,
+        {"size": (6, 6), "boxes": 1, "validation_levels": 2} | settings,
+        preset=preset,
+        steps=1,
+    )
+    second = run(algorithm, tmp_path, {}, resume=True, steps=first.about["steps"] + 1)
+    assert second.about["steps"] > first.about["steps"]
+    assert any((second.weights[name] != weight).any() for name, weight in first.weights.items())
+
+
+@pytest.mark.parametrize("method", ["improvement", "dagger", "exploration"])
+@pytest.mark.parametrize("kind", ["exact", "astar"])
+def test_methods_that_follow_the_policy(method, kind, tmp_path):
+    settings = TINY | {
+        "method": method,
+        "method_from": 0,
+        "expert.kind": kind,
+        "levels_per_iteration": 40,
+        "batch_size": 16,
+    }
+    run("imitation", tmp_path, settings | {"network.actions": "moves"}, steps=600)
+    losses = [row["value_loss"] for row in read_history(tmp_path) if "value_loss" in row]
+    assert losses[-1] < losses[0]
+
+
+def test_resuming_keeps_the_stage_and_a_run_is_never_overwritten(tmp_path):
+    curriculum = {"stage": 40, "min_iterations": 1, "min_solve_rate": 0}
+    run("dqn", tmp_path, TINY | {"curriculum": curriculum, "size": (5, 5)}, steps=4000)
+    before = read_history(tmp_path)
+    with pytest.raises(SokobanError, match="not empty"):
+        run("dqn", tmp_path, TINY, steps=1)
+    for algorithm, settings, cause in (
+        ("ppo", {}, "run of dqn"),
+        ("dqn", {"boxes": 2}, "cannot change"),
+    ):
+        with pytest.raises(SokobanError, match=cause):
+            run(algorithm, tmp_path, settings, resume=True)
+    run("dqn", tmp_path, {}, resume=True, steps=6000)
+    after = read_history(tmp_path)
+    assert after[: len(before)] == before
+    assert after[-1]["stage"] > before[-1]["stage"] > 40
+
+
+def test_one_process_holds_a_run(tmp_path):
+    held = Run(tmp_path)
+    with pytest.raises(SokobanError, match="another process"):
+        Run(tmp_path)
+    held.close()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"nonsense": 1},
+        {"network.blocks": "many"},
+        {"device": "nowhere"},
+        {"minutes": -1},
+        {"boxes": 90},
+    ],
+)
+def test_bad_settings_leave_no_folder(settings, tmp_path):
+    with pytest.raises(SokobanError):
+        run("ppo", tmp_path / "run", settings)
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"), [("ppo", TINY), ("imitation", TINY), ("exit", EXIT)]
+)
+def test_results_depend_on_the_seed_and_not_on_the_workers(algorithm, settings, tmp_path):
+    first, second, third = (
+        run(algorithm, tmp_path / str(n), settings, steps=300, **more)
+        for n, more in enumerate([{}, {"jobs": 2}, {"seed": 1}])
+    )
+    assert_same(first, second)
+    assert (first.weights["stem.weight"] != third.weights["stem.weight"]).any()
+
+
+def _start(folder, *options):
+    command = [sys.executable, "-m", "sokoban_cli", "train", "exit", "--out", folder, *options]
+    return subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+
+
+def _await_checkpoint(process, folder):
+    def stamp():
+        return (
+            (folder / "checkpoint.safetensors").stat().st_mtime_ns
+            if (folder / "checkpoint.safetensors").exists()
+            else 0
+        )
+
+    before = stamp()
+    while stamp() == before:
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.005)
+
+
+def test_a_run_killed_ten_times_and_interrupted_once_equals_an_unbroken_one(tmp_path):
+    settings, folder, rng = (
+        EXIT | {"steps": 3000, "gate_levels": 8},
+        tmp_path / "broken",
+        random.Random(0),
+    )
+    unbroken = run("exit", tmp_path / "unbroken", settings)
+    options = [
+        f"--set={name}={json.dumps(value)}"
+        for name, value in (settings | {"checkpoint_seconds": 0}).items()
+    ]
+    for attempt in range(11):
+        with _start(folder, *(["--resume"] if attempt else options)) as process:
+            _await_checkpoint(process, folder)
+            time.sleep(rng.uniform(0, 0.4))
+            process.send_signal(signal.SIGKILL if attempt < 10 else signal.SIGINT)
+            assert process.wait() == (-signal.SIGKILL if attempt < 10 else 130)
+    assert_same(run("exit", folder, {"checkpoint_seconds": 60}, resume=True), unbroken)
+    assert [row["steps"] for row in read_history(folder)] == [
+        row["steps"] for row in read_history(tmp_path / "unbroken")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("actions", "kind"), [("pushes", "exact"), ("moves", "exact"), ("pushes", "astar")]
+)
+def test_labels_are_true_distances(actions, kind):
+    levels = LevelGenerator((7, 7), 2).levels(6, 0)
+    samples = build_dataset(levels, actions, ExpertConfig(kind=kind, dead_share=0.5)).samples
+    assert (samples["distances"] < 0).any()
+    for board, distance, listed, outcomes in zip(
+        *(samples[name] for name in ("boards", "distances", "actions", "outcomes")), strict=True
+    ):
+        game, by_pushes = reference.parse(Level.from_board(board)), actions == "pushes"
+        assert distance == (reference.distance(game, by_pushes) or -1)
+        for action, outcome in zip(listed, outcomes, strict=True):
+            if action >= 0 and outcome != -2:
+                after = (
+                    reference.pushes(game)[divmod(action // 4, 7), action % 4]
+                    if by_pushes
+                    else reference.step(game, action)
+                )
+                assert reference.distance(after, by_pushes) == (None if outcome < 0 else outcome)
+
+
+def test_datasets_are_stored_split_by_level_trained_on_and_tuned_on(tmp_path):
+    build_dataset(LevelGenerator((6, 6), 2).levels(60, 0)).save(tmp_path / "data")
+    dataset = load_dataset(tmp_path / "data")
+    kept, held_out = dataset.split(10)
+    assert (len(held_out.boards), len(kept) + len(held_out)) == (10, len(dataset))
+    for part in (kept, held_out):
+        assert np.array_equal(part.samples["boards"] & 5, part.boards[part.samples["levels"]] & 5)
+    assert (
+        run("imitation", tmp_path / "run", TINY, dataset=tmp_path / "data", steps=1).about["steps"]
+        > 0
+    )
+    pytest.importorskip("optuna")
+    from agents.imitation.tuning import search_networks
+
+    assert (
+        2
+        <= search_networks(tmp_path / "data", tmp_path / "study", trials=2, epochs=1)[
+            "network.blocks"
+        ]
+        <= 8
+    )
+
+
+def test_files_of_format_version_1_still_open(tmp_path):
+    for name in ("config.json", "checkpoint.safetensors"):
+        (tmp_path / name).write_bytes((FIXTURES / "run-v1" / name).read_bytes())
+    model, steps = (
+        load_model(FIXTURES / "run-v1"),
+        storage.load(tmp_path / "checkpoint.safetensors", "checkpoint")["trainer"]["counters"][0],
+    )
+    assert evaluate(model, LevelGenerator((6, 6), 1).levels(10, 0)).solve_rate > 0.5
+    assert_same(run("exit", tmp_path, {}, resume=True), model)
+    assert run("exit", tmp_path, {}, resume=True, steps=steps + 1).about["steps"] > steps
+    assert len(load_dataset(FIXTURES / "dataset-v1.safetensors").boards) == 5
+
+
+def test_wilson_intervals():
+    _, low, high = wilson_interval(81, 263)
+    for bound in (low, high):  # each bound is 1.96 of its own standard errors from the rate
+        assert abs(81 / 263 - bound) == pytest.approx(
+            1.96 * (bound * (1 - bound) / 263) ** 0.5, rel=1e-3
+        )

@@ -1,0 +1,195 @@
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from PIL import Image
+
+from sokoban_cli.main import main
+from sokoban_env import LevelGenerator, load_levels
+from tests import reference
+
+MIXED = "; \x1b[31m[bold]\n" + "".join(
+    f"#####\n#{row}#\n#####\n\n" for row in ("@$.", "$@.", " $.", "@* ")
+)
+COMMAND = [sys.executable, "-m", "sokoban_cli"]
+
+
+@pytest.fixture
+def sokoban(capsys, monkeypatch, tmp_path):
+    """Runs a command line in this process, and returns its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sokoban_cli.main.event.register", lambda *_: None)
+    (tmp_path / "mixed.xsb").write_text(MIXED)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["sokoban", *line.split()])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_generate(sokoban, tmp_path):
+    status, out, _ = sokoban("generate --count 3 --seed 4 --stage 9 --size 7x9 --boxes 2")
+    (tmp_path / "made").write_text(out)
+    assert (status, list(load_levels("made"))) == (
+        0,
+        LevelGenerator((7, 9), 2).at_stage(9).levels(3, 4),
+    )
+
+
+def test_solve_prints_one_object_a_level(sokoban):
+    status, out, err = sokoban("solve mixed.xsb --json --algorithm astar")
+    rows = [json.loads(line) for line in out.splitlines()]
+    assert [(row["level"], row["status"], row["solution"]) for row in rows] == [
+        (1, "solved", "R"),
+        (2, "unsolvable", None),
+        (3, "invalid", None),
+        (4, "solved", ""),
+    ]
+    assert list(rows[0]) == [
+        "level",
+        "title",
+        "status",
+        "solution",
+        "moves",
+        "pushes",
+        "expansions",
+        "seconds",
+    ]
+    assert (status, "mixed.xsb:10: the board has no player" in err) == (1, True)
+    status, out, _ = sokoban("solve mixed.xsb --level 1 --algorithm bfs --gif one.gif")
+    assert (status, "\x1b" in out, "[bold]" in out, os.path.exists("one.gif")) == (
+        0,
+        False,
+        True,
+        True,
+    )
+
+
+def test_solve_eval_and_watch_with_a_model(sokoban):
+    status, out, _ = sokoban("solve starter --level 3 --algorithm policy --model general --json")
+    assert (status, reference.solves(load_levels("starter")[2], json.loads(out)["solution"])) == (
+        0,
+        True,
+    )
+    status, out, _ = sokoban("eval boxoban starter")
+    assert (status, [line.split()[0] for line in out.splitlines()]) == (
+        0,
+        ["boxes", *"12345", "all"],
+    )
+    assert sokoban("watch boxoban starter --level 5 --gif w.gif --overlay --dead-squares")[0] == 0
+    with Image.open("w.gif") as gif:
+        assert gif.n_frames > 5
+
+
+def test_convert(sokoban):
+    for kind in ("sok", "slc", "xsb"):
+        status, _, err = sokoban(f"convert mixed.xsb --out a.{kind}")
+        assert (status, "no player" in err, len(load_levels(f"a.{kind}"))) == (0, True, 3)
+    assert sokoban("convert mixed.xsb --out a.sok")[0] == 2
+    assert sokoban("convert mixed.xsb --to pddl")[1].count("(define (problem") == 3
+    assert sokoban("convert mixed.xsb --out sheet.png")[0] == 0
+    with open("saved.sok", "w") as file:
+        file.write("######\n#@$ .#\n######\n\nSolution\n2R\n")
+    assert sokoban("convert saved.sok --out saved.gif")[0] == 0
+    with Image.open("saved.gif") as gif:
+        assert gif.n_frames == 3
+
+
+def test_label_then_train(sokoban):
+    assert sokoban("label starter --out data --jobs 1 --expert astar")[0] == 0
+    status, out, _ = sokoban(
+        "train imitation --out run --steps 1 --set dataset=data --set network.blocks=1"
+    )
+    assert (status, "steps" in out) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("solve nowhere", "no such file"),
+        ("solve starter --level 31", "from 1 to 30"),
+        ("solve starter --algorithm policy", "needs a model"),
+        ("solve boxoban/hard", "sokoban download boxoban"),
+        ("generate --size 7", "HEIGHTxWIDTH"),
+        ("generate --size 5x5 --boxes 9", "do not fit"),
+        ("convert starter --to doc", "one of xsb"),
+        ("download other", "one of boxoban"),
+        ("train sarsa --out run", "one of a2c"),
+        ("train ppo --out run --resume", "no run to resume"),
+        ("eval mixed.xsb starter", "corrupt"),
+        ("play", "no display"),
+        ("watch boxoban", "no display"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(sokoban, monkeypatch, line, cause):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER"):
+        monkeypatch.delenv(name, raising=False)
+    status, out, err = sokoban(line)
+    assert (status, out, err.count("\n"), cause in err) == (2, "", 1, True)
+
+
+def test_ctrl_c_stops_a_search(tmp_path):
+    levels = [
+        load_levels("starter")[0],
+        LevelGenerator((16, 16), 12, walk_steps=250).levels(1, 1)[0],
+    ]
+    (tmp_path / "two").write_text("\n\n".join(map(str, levels)))
+    with subprocess.Popen(
+        [*COMMAND, "solve", tmp_path / "two", "--algorithm", "bfs"], stdout=subprocess.PIPE
+    ) as process:
+        assert b"solved" in process.stdout.readline()
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+
+
+@pytest.mark.skipif(
+    not (shutil.which("Xvfb") and shutil.which("xdotool")), reason="needs Xvfb and xdotool"
+)
+def test_play_in_a_real_window(tmp_path):
+    (tmp_path / "two").write_text("#####\n#@$.#\n#####\n\n######\n#    #\n#@$ .#\n######")
+    with subprocess.Popen(
+        ["Xvfb", "-displayfd", "1", "-nolisten", "tcp"], stdout=subprocess.PIPE, text=True
+    ) as screen:
+        environment = {
+            name: value for name, value in os.environ.items() if name != "SDL_VIDEODRIVER"
+        }
+        environment["DISPLAY"] = f":{screen.stdout.readline().strip()}"
+        game = subprocess.Popen(
+            [*COMMAND, "play", tmp_path / "two"], env=environment, stdout=subprocess.PIPE, text=True
+        )
+
+        def xdotool(*words):
+            subprocess.run(["xdotool", *words], env=environment, check=True, timeout=200)
+
+        try:
+            xdotool(
+                "search", "--sync", "--onlyvisible", "--name", "Sokoban", "windowfocus", "--sync"
+            )
+            xdotool(
+                "sleep",
+                "0.5",
+                "key",
+                "--delay",
+                "60",
+                "n",
+                "Up",
+                "r",
+                "Right",
+                "Up",
+                "u",
+                "Right",
+                "q",
+            )
+            assert game.communicate(timeout=200)[0] == "level 2: RR\n"
+        finally:
+            game.kill()
+            screen.terminate()

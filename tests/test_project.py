@@ -1,0 +1,73 @@
+import ast
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = {
+    "demo": ("--minutes 0.001", "after training"),
+    "random_agent": ("", "a random agent solves"),
+    "render_episode": ("", "solved: True"),
+    "tabular_q_learning": ("", "q-box"),
+    **{f"train_{name}": ("--steps 300", "at stage") for name in ("a2c", "ppo", "dqn")},
+    **{
+        name: ("--minutes 0.001 --out run", "of new levels")
+        for name in ("imitation", "expert_iteration", "double_dqn")
+    },
+}
+
+
+def imports_of(package):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.split(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module.split(".")[0]
+
+
+def test_imports_point_one_way():
+    assert not {"agents", "sokoban_cli", "torch", "stable_baselines3"} & set(
+        imports_of("sokoban_env")
+    )
+    assert "sokoban_cli" not in set(imports_of("agents"))
+
+
+def test_search_needs_no_torch_and_the_rest_names_the_extra(python):
+    code = """
+import sys
+sys.modules.update(dict.fromkeys(["torch", "pydantic", "safetensors", "stable_baselines3"]))
+import agents, sokoban_cli.main
+print(agents.solve("#####\\n#@$.#\\n#####", "q-box").solution, "pygame" in sys.modules)
+try:
+    agents.load_model
+except ImportError as error:
+    print(error)
+"""
+    assert python("-c", code).startswith('R False\nthis needs torch: run `pip install ".[agents]"`')
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
+)
+def test_examples_run(path, tmp_path, monkeypatch, capsys):
+    arguments, expected = EXAMPLES[path.stem]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [path.name, *arguments.split()])
+    runpy.run_path(str(path), run_name="__main__")
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.stem
+)
+def test_the_docs_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text, names = page.read_text(), {}
+    monkeypatch.chdir(tmp_path)
+    for snippet in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(snippet, names)
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
