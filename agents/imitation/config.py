@@ -53,7 +53,7 @@ PRESETS = {
             size=((7, 13), (7, 13)),
             boxes=(1, 3),
             walk_steps=50,
-            minutes=20,
+            minutes=15,
             network=NetworkConfig(actions="moves", channels=48, blocks=6),
             expert=ExpertConfig(states_per_level=40, noise=0.15, easy_share=0.3),
             levels_per_iteration=60,

@@ -37,7 +37,8 @@ def _classify(text: str) -> Kind:
             return Kind.ROW
         if not bare.startswith("#"):
             return Kind.TEXT if re.fullmatch(r"[0-9(). -]*[0-9][.) ]*", text) else Kind.LOOSE
-    return Kind.BROKEN if bare.startswith("#") or bare.endswith("##") else Kind.TEXT
+    ends_as_row = bare.endswith("##") and ":" not in bare
+    return Kind.BROKEN if bare.startswith("#") or ends_as_row else Kind.TEXT
 
 
 def split_lines(text: str) -> list[Line]:

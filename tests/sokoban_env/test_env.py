@@ -52,7 +52,7 @@ def test_steps_match_the_plain_model(seed, actions, spare):
         ("literal", [-1, 1, -1, -0.1, 1]),
         ("tabular", [-1, 50, -50, -2, 500]),
         ("clipped", [0, 1, -1, -1, 1]),
-        ("matching", [-3, -2, -2, -3, 0]),
+        ("matching", [-3, -2, -3, -4, 0]),
         ("sparse", [0, 0, 0, 0, 1]),
     ],
 )

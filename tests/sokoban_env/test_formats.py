@@ -231,7 +231,7 @@ def test_decoration_is_kept_but_not_played():
     art = "  # *\n-\n#######\n#@$.#$#\n#######"
     (level,) = read(art)
     assert (str(level), level.boxes, level.board.astype(bool).sum()) == (art, 1, 3)
-    assert Level("##**##\n#@$. #\n######").boxes == 1
+    assert Level("##**##\n##**##\n#@$. #\n######").boxes == 1
 
 
 def zipped(members):

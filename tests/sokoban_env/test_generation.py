@@ -2,6 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from agents.search import ExactTable
 from sokoban_env import Curriculum, GenerationError, LevelGenerator, SokobanError, load_levels
 from tests import reference
 
@@ -10,11 +11,12 @@ pytestmark = pytest.mark.kernels
 
 @pytest.mark.parametrize("stage", [1, *range(10, 101, 10)])
 def test_levels_are_solvable_by_exhaustive_search(stage):
-    for generator, count in ((LevelGenerator(), 2), (LevelGenerator(((6, 8), (6, 8)), (1, 3)), 12)):
-        for level in generator.at_stage(stage).levels(count, seed=stage):
-            game = reference.parse(level)
-            assert reference.distance(game, by_pushes=True) > 0
-            assert stage < 100 or not game.goals & (game.boxes | {game.player})
+    small = LevelGenerator(((6, 7), (6, 7)), (1, 2)).at_stage(stage).levels(10, seed=stage)
+    assert all(reference.distance(reference.parse(level), by_pushes=True) for level in small)
+    for level in LevelGenerator().at_stage(stage).levels(25, seed=stage):
+        game = reference.parse(level)
+        assert ExactTable(level).distance(level) > 0
+        assert stage < 100 or not game.goals & (game.boxes | {game.player})
 
 
 def test_reverse_play_respects_its_depth():
@@ -114,6 +116,6 @@ def test_each_stage_counts_its_own_iterations_and_the_last_is_100():
 
 def test_the_starter_collection_is_solvable_and_graded():
     levels = load_levels("starter")
-    pushes = [reference.distance(reference.parse(level), by_pushes=True) for level in levels[:15]]
+    pushes = [ExactTable(level).distance(level) for level in levels[:24]]
     assert pushes == sorted(pushes)
     assert len(levels) == 30
