@@ -90,7 +90,7 @@ class Run:
             # purge_step hides what an interrupted run logged after its last checkpoint.
             self._board = SummaryWriter(
                 str(self.folder / "tensorboard"), purge_step=int(row["steps"])
-            )  # type: ignore[no-untyped-call]
+            )
         self.history.append(row)
         for name, value in row.items():
             self._board.add_scalar(name, value, int(row["steps"]))

@@ -82,10 +82,9 @@ def exploration(arguments):
         )
         cells = (
             " / ".join(
-                f"{100 * evaluate(model.with_settings(masks=masks), levels, max_moves=120).solve_rate:.1f}"
-                for levels in sets
+                f"{100 * evaluate(each, levels, max_moves=120).solve_rate:.1f}" for levels in sets
             )
-            for masks in (False, True)
+            for each in (model.with_settings(masks=False), model)
         )
         row(method, f"{history[-1]['steps']:,.0f}", *cells)
 

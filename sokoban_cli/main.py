@@ -53,7 +53,7 @@ def _about(version: bool = typer.Option(False, "--version", help="Print the vers
         raise typer.Exit
 
 
-class _CompileNotice(event.Listener):  # type: ignore[misc]
+class _CompileNotice(event.Listener):
     """Explains the wait, once, when numba has been compiling for a second."""
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ class BoxPaths(NamedTuple):
     steps: Array  # (4 * cells,) pushes or pulls to each stance
     previous: Array  # (4 * cells,) the stance from which that last push or pull was made
     stances: Array  # (4 * cells,) those reached, nearest first
-    count: Array  # (2,) how many there are; and how many regions the open floor has
+    counts: Array  # (2,) how many there are; and how many regions the open floor has
 
 
 def new_box_paths(size: int) -> BoxPaths:
@@ -47,12 +47,12 @@ def find_blocks(paths: BoxPaths, cells: Array, width: int) -> None:
         paths.search[3],
     )
     fill(order, 0)
-    visits = paths.count[1] = 0
+    visits = paths.counts[1] = 0
     for root in range(len(cells)):
         if order[root] or not is_open(cells, root):
             continue
         cell, parent[root] = root, -1
-        paths.count[1] += 1
+        paths.counts[1] += 1
         while cell >= 0:
             if order[cell] == 0:
                 by_order[visits] = cell
@@ -82,9 +82,9 @@ def _edge_block(paths: BoxPaths, cell: int, beside: int) -> int:
 
 @inline
 def clear_paths(paths: BoxPaths) -> None:
-    for index in range(paths.count[0]):
+    for index in range(paths.counts[0]):
         paths.steps[paths.stances[index]] = UNREACHABLE
-    paths.count[0] = 0
+    paths.counts[0] = 0
 
 
 @inline
@@ -99,8 +99,8 @@ def add_stance(paths: BoxPaths, width: int, stance: int, steps: int, previous: i
         beside = cell + offset(side, width)
         if paths.order[beside] and _edge_block(paths, cell, beside) == block:
             paths.steps[4 * cell + side], paths.previous[4 * cell + side] = steps, previous
-            paths.stances[paths.count[0]] = 4 * cell + side
-            paths.count[0] += 1
+            paths.stances[paths.counts[0]] = 4 * cell + side
+            paths.counts[0] += 1
 
 
 @inner
@@ -114,7 +114,7 @@ def add_start(paths: BoxPaths, width: int, cell: int) -> None:
 def spread(paths: BoxPaths, cells: Array, width: int, pulling: bool) -> None:
     """Breadth-first search from the stances added so far."""
     head = 0
-    while head < paths.count[0]:
+    while head < paths.counts[0]:
         stance = paths.stances[head]
         head += 1
         step = offset(stance & 3, width) * (1 if pulling else -1)

@@ -41,7 +41,7 @@ def check_action(action: Any, count: int) -> int:
     return number
 
 
-class SokobanEnv(gym.Env[Array, int]):
+class SokobanEnv(gym.Env[Array, Any]):
     """Push boxes until every goal holds one.
 
     Actions: `Discrete(4)`: 0 up, 1 right, 2 down, 3 left. Walking into a box pushes it.

@@ -8,9 +8,11 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 import numpy.typing as npt
 
 Array: TypeAlias = npt.NDArray[Any]
+signed = cast(Callable[[Any], int], np.int64)  # in a kernel, int() keeps a narrow or unsigned type
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

@@ -75,7 +75,7 @@ def play_games(task: SelfPlayTask) -> SelfPlayResult:
     rngs = [
         np.random.default_rng([task.seed, task.first_level + game]) for game in range(len(boards))
     ]
-    forest, active, turns = searcher.forest, np.arange(len(boards)), []
+    forest, active, turns = searcher.forest, np.arange(len(boards)), list[Samples]()
     while len(active) and len(turns) < task.max_actions:
         decisions = searcher.decide(active, rngs)
         turns.append(

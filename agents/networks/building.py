@@ -23,7 +23,7 @@ def build_network(config: NetworkConfig, seed: int = 0) -> Network:
         if config.architecture == "window":
             return WindowNetwork(config.shape, config.channels)
         kinds = {"ge": GeNetwork, "schmidt": SchmidtNetwork, "ta": TaNetwork}
-        return kinds[config.architecture](config.shape)  # type: ignore[no-any-return]
+        return kinds[config.architecture](config.shape)
 
 
 def check_device(name: str) -> torch.device:

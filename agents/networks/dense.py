@@ -1,6 +1,7 @@
 """Move-level networks for boards up to a fixed size: the papers' three, and a window MLP."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -58,10 +59,10 @@ class DenseNetwork(Network):
     def prepare_for_inference(self) -> None:
         for index, norm in enumerate(self.body):
             if isinstance(norm, nn.BatchNorm1d | nn.BatchNorm2d):
-                fuse = (
+                fuse: Any = (
                     fuse_linear_bn_eval if isinstance(norm, nn.BatchNorm1d) else fuse_conv_bn_eval
                 )
-                self.body[index - 1] = fuse(self.body[index - 1], norm)  # type: ignore[operator]
+                self.body[index - 1] = fuse(self.body[index - 1], norm)
                 self.body[index] = nn.Identity()
 
 

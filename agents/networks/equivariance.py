@@ -32,7 +32,7 @@ def product(outer: Array, inner: Array) -> Array:
     )
 
 
-def tie(parameter: torch.nn.Parameter, layout: Array) -> None:
+def tie(parameter: torch.Tensor, layout: Array) -> None:
     """Tie the entries of a parameter that the symmetries exchange."""
     orbits = torch.from_numpy(layout.min(0))
     sizes = torch.bincount(orbits)[orbits]
@@ -44,4 +44,4 @@ def tie(parameter: torch.nn.Parameter, layout: Array) -> None:
 
     with torch.no_grad():
         parameter.copy_(parameter.flatten()[orbits].view_as(parameter))
-    parameter.register_hook(average)  # type: ignore[no-untyped-call]
+    parameter.register_hook(average)

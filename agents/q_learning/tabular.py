@@ -13,7 +13,7 @@ from agents.search.driving import CompiledSearch, run_search
 from agents.search.results import Budget, Outcome
 from agents.search.space import PRUNE_FROZEN, Space, boxes_on_goals, expand, new_space
 from agents.search.store import EXHAUSTED, NEEDS_ROOM, NONE, RUNNING, Store, find_or_add, lacks_room
-from sokoban_env.jit import Array, inline, inner, kernel
+from sokoban_env.jit import Array, inline, inner, kernel, signed
 from sokoban_env.prng import below, new_stream, uniform
 from sokoban_env.rewards import Scorer
 from sokoban_env.rules import DEADLOCKED, MOVED, OFF_GOAL, ONTO_GOAL, SOLVED
@@ -38,7 +38,7 @@ class Table(NamedTuple):
 def _add_edges(space: Space, store: Store, table: Table, node: int) -> None:
     """Actions that change nothing or deadlock are pruned."""
     state, first = store.states[node], table.counters[_EDGES]
-    count = expand(space, state, np.int64(PRUNE_FROZEN))
+    count = expand(space, state, PRUNE_FROZEN)
     for index in range(count):
         edge, placed = table.edges[first + index], boxes_on_goals(space, space.children[index])
         gain = placed - boxes_on_goals(space, state)
@@ -88,11 +88,11 @@ def _learn(space: Space, store: Store, table: Table, limit: int) -> int:
     """Take `limit` steps. A greedy episode follows each solved one; if it solves too, stop."""
     counters, most = table.counters, len(space.actions)
     for _ in range(limit):
-        if lacks_room(store.links, store.count, most) or counters[_EDGES] + most > len(table.edges):
+        if lacks_room(store.links, store.size, most) or counters[_EDGES] + most > len(table.edges):
             return NEEDS_ROOM
         counters[_STEPS] += 1
         length = counters[_LENGTH]
-        node = np.int64(table.edges[table.episode[length - 1], _CHILD] if length else 0)
+        node = signed(table.edges[table.episode[length - 1], _CHILD] if length else 0)
         store.links[node, _EPISODE] = counters[_EPISODES]
         solved, edge = boxes_on_goals(space, store.states[node]) == space.goals, NONE
         if solved and counters[_TESTING]:

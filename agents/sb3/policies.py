@@ -74,6 +74,9 @@ class _Columns(nn.Module):
 class _NetworkHeads:
     """Replaces SB3's own output layers by the network's."""
 
+    action_net: Any
+    value_net: Any
+
     def _build(self: Any, lr_schedule: Any) -> None:
         self._build_mlp_extractor()
         self.action_net, self.value_net = _Columns(slice(-1)), _Columns(slice(-1, None))

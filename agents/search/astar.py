@@ -39,7 +39,7 @@ def _search(
     while limit:
         if heaps.roots[0] == NONE:
             return EXHAUSTED
-        if lacks_room(links, store.count, most) or lacks_room(heaps.keys, heaps.count, most):
+        if lacks_room(links, store.size, most) or lacks_room(heaps.keys, heaps.size, most):
             return NEEDS_ROOM
         node = heaps.entries[heap_pop(heaps, 0), PAYLOAD]
         if links[node, _EXPANDED]:

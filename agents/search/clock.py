@@ -6,7 +6,7 @@ from typing import Any
 from numba.core import event
 
 
-class _Stoppages(event.Listener):  # type: ignore[misc]
+class _Stoppages(event.Listener):
     def __init__(self) -> None:
         self.depth, self.since, self.total = 0, 0.0, 0.0
 

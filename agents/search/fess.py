@@ -46,7 +46,7 @@ from sokoban_env.box_paths import new_box_paths
 from sokoban_env.deadlocks.corrals import examine_corrals
 from sokoban_env.deadlocks.frozen import freezes_boxes
 from sokoban_env.deadlocks.matching import Matcher, has_no_matching, new_matcher
-from sokoban_env.jit import Array, inline, inner, kernel
+from sokoban_env.jit import Array, inline, inner, kernel, signed
 from sokoban_env.rules import BOX, GOAL, copy_into, fill, new_region, offset, reach
 
 _BACKWARD = 1  # the column, after PARENT, that says which tree a node is in
@@ -139,8 +139,8 @@ def _search(
 ) -> int:
     cells, state, width = space.cells, space.children[0], space.maze.width
     for _ in range(limit):
-        if lacks_room(store.links, store.count, 1) or lacks_room(
-            side.heaps.keys, side.heaps.count, len(listing.moves)
+        if lacks_room(store.links, store.size, 1) or lacks_room(
+            side.heaps.keys, side.heaps.size, len(listing.moves)
         ):
             return NEEDS_ROOM
         entry = _next_entry(side)
@@ -163,7 +163,7 @@ def _search(
             reach(space.region, cells, width, state[-1])
             fill(space.movable, 1)
             if side.backward or not _is_dead(
-                space, matcher, np.int64(state[0] if slot == _ROOT else stance >> 2)
+                space, matcher, signed(state[0] if slot == _ROOT else stance >> 2)
             ):
                 count = list_moves(space, side.plan, listing, state, side.backward)
                 _queue_moves(

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from agents.search.packing import FAR, NO_LAYER, Plan
 from agents.search.space import Space, toggle_boxes
 from sokoban_env.box_paths import (
@@ -16,7 +14,7 @@ from sokoban_env.box_paths import (
     spread,
 )
 from sokoban_env.deadlocks.frozen import box_is_stuck
-from sokoban_env.jit import Array, inline, inner, kernel
+from sokoban_env.jit import Array, inline, inner, kernel, signed
 from sokoban_env.rules import BOX, can_pull, can_push, fill, offset, reach, reached
 
 # Columns of a move. For each feature, less is better.
@@ -95,16 +93,16 @@ def list_moves(space: Space, plan: Plan, listing: MoveList, state: Array, pullin
     for slot in range(len(state) - 1):
         own[HINDRANCE] += _hindrance(plan, state[: slot + 1], slot, state[slot])
     for slot in range(len(state) - 1):
-        box = np.int64(state[slot])
+        box = signed(state[slot])
         if not space.movable[box] or not _can_start(space, box, pulling):
             continue
         cells[box] ^= BOX
         _trace_box(space, paths, box, pulling)
-        regions = paths.count[1] - 1
+        regions = paths.counts[1] - 1
         own[REGIONS] = regions + sides_apart(paths, width, box)
         others_hindrance = own[HINDRANCE] - _hindrance(plan, state, slot, box)
         previous = listed = 0
-        for stance in paths.stances[: paths.count[0]]:
+        for stance in paths.stances[: paths.counts[0]]:
             target, came_from = stance >> 2, paths.previous[stance]
             is_same_move, previous = came_from == previous, came_from
             is_optional = paths.steps[stance] > 1 and plan.layer[target] == NO_LAYER

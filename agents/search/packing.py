@@ -77,7 +77,7 @@ def _ease_of_removal(maze: Maze, region: Region, cells: Array, sinks: Array, goa
     for sink in sinks:
         if steps_to(paths, sink) < UNREACHABLE:
             return 2
-    for stance in paths.stances[: paths.count[0]]:
+    for stance in paths.stances[: paths.counts[0]]:
         if not cells[stance >> 2] & GOAL:
             return 1
     return 0
@@ -92,7 +92,10 @@ def _packing_layers(space: Space, boxes: Array) -> list[Array]:
     layers: list[Array] = []
     while len(left):
         ease = np.array(
-            [_ease_of_removal(space.maze, space.region, cells, sinks, goal) for goal in left]
+            [
+                _ease_of_removal(space.maze, space.region, cells, sinks, goal)
+                for goal in left.tolist()
+            ]
         )
         removed = (ease == ease.max()) | (len(layers) == _MOST_LAYERS - 1)
         layers.insert(0, left[removed])

@@ -66,7 +66,8 @@ def _solve_alone(algorithm: str, options: SolverOptions, level: Level) -> Result
     budget = Budget(options)
     board = level.board
     if level.boxes * board.size < _HUGE_LEVEL:
-        return Result(*solver(board, budget), budget.seconds)
+        found: Outcome = solver(board, budget)
+        return Result(*found, budget.seconds)
     # One expansion may take seconds here, so wait for it where limits and Ctrl-C still work.
     outcome: Future[Outcome] = Future()
 
@@ -81,7 +82,7 @@ def _solve_alone(algorithm: str, options: SolverOptions, level: Level) -> Result
         while not wait([outcome], 0.1).done:
             if budget.seconds > (options.time_limit or np.inf) + 0.2:
                 return Result(LIMIT, seconds=budget.seconds)
-        return Result(*outcome.result(), budget.seconds)
+        return Result(*outcome.result(), seconds=budget.seconds)
     finally:
         budget.cancelled = True
 

@@ -9,7 +9,7 @@ from sokoban_env.deadlocks.corrals import Corrals, examine_corrals, new_corrals
 from sokoban_env.deadlocks.frozen import box_is_stuck
 from sokoban_env.deadlocks.squares import Maze, analyse
 from sokoban_env.deadlocks.walls import crowds_a_wall
-from sokoban_env.jit import Array, inline, inner, kernel
+from sokoban_env.jit import Array, inline, inner, kernel, signed
 from sokoban_env.rules import (
     BOX,
     GOAL,
@@ -91,7 +91,7 @@ def _can_go_on(space: Space, state: Array) -> bool:
     cells, found = space.cells, boxes_on_goals(space, state) == space.goals
     for slot in range(len(state) - 1):
         for direction in range(4):
-            box, step = np.int64(state[slot]), offset(direction, space.maze.width)
+            box, step = signed(state[slot]), offset(direction, space.maze.width)
             if not found and is_legal_push(space.child_region, cells, box, step):
                 shift_box(cells, box, box + step)
                 found = not box_is_stuck(space.maze, cells, box + step)
@@ -103,7 +103,7 @@ def _can_go_on(space: Space, state: Array) -> bool:
 def _add_push(
     space: Space, state: Array, slot: int, direction: int, pruning: int, count: int
 ) -> bool:
-    cells, box = space.cells, np.int64(state[slot])
+    cells, box = space.cells, signed(state[slot])
     target = box + offset(direction, space.maze.width)
     shift_box(cells, box, target)
     alive = pruning < PRUNE_FROZEN or not box_is_stuck(space.maze, cells, target)
@@ -122,7 +122,7 @@ def _add_push(
 @inner
 def expand(space: Space, state: Array, pruning: int) -> int:
     """Write the state's children and the actions to them, and return how many there are."""
-    cells, width, player, count = space.cells, space.maze.width, np.int64(state[-1]), 0
+    cells, width, player, count = space.cells, space.maze.width, signed(state[-1]), 0
     toggle_boxes(cells, state)
     fenced = space.pushes and pruning == PRUNE_CORRALS
     if space.pushes:
@@ -133,7 +133,7 @@ def expand(space: Space, state: Array, pruning: int) -> int:
     for direction in range(0 if dead else 4):
         step, before = offset(direction, width), count
         for slot in range(len(state) - 1):
-            box = np.int64(state[slot])
+            box = signed(state[slot])
             if space.pushes:
                 legal = is_legal_push(space.region, cells, box, step) and (
                     not fenced or space.movable[box] != 0

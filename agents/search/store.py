@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sokoban_env.jit import Array, inline, inner, kernel
+from sokoban_env.jit import Array, inline, inner, kernel, signed
 from sokoban_env.prng import mix
 from sokoban_env.rules import copy_into
 
@@ -23,7 +23,7 @@ class Store(NamedTuple):
     links: Array  # (capacity, any) int32, for the search's own use
     values: Array  # (capacity, any) float64, likewise
     slots: Array  # (at least 2 * capacity,) an open-addressed index: node + 1
-    count: Array  # (1,)
+    size: Array  # (1,) rows in use
 
 
 class Heaps(NamedTuple):
@@ -32,7 +32,7 @@ class Heaps(NamedTuple):
     keys: Array  # (capacity,) int64; the least comes first
     entries: Array  # (capacity, 2 + any) int32: first child, next sibling, then the payload
     roots: Array  # (heaps,)
-    count: Array  # (1,)
+    size: Array  # (1,) rows in use
 
 
 PAYLOAD = 2
@@ -52,7 +52,7 @@ def _slot_of(store: Store, state: Array) -> int:
     for cell in state:
         key = key * np.uint64(0x100000001B3) + np.uint64(cell)
     mask = len(store.slots) - 1
-    slot = np.int64(mix(key) >> np.uint64(1)) & mask
+    slot = signed(mix(key) >> np.uint64(1)) & mask
     while store.slots[slot] and not same_state(store.states[store.slots[slot] - 1], state):
         slot = (slot + 1) & mask
     return int(slot)
@@ -61,9 +61,9 @@ def _slot_of(store: Store, state: Array) -> int:
 @inline
 def append(store: Store, state: Array) -> int:
     """Add a node without indexing it."""
-    node = store.count[0]
+    node = store.size[0]
     copy_into(store.states[node], state)
-    store.count[0] += 1
+    store.size[0] += 1
     return int(node)
 
 
@@ -96,8 +96,8 @@ def _meld(heaps: Heaps, first: int, second: int) -> int:
 @kernel
 def heap_push(heaps: Heaps, heap: int, key: int) -> int:
     """Returns the new entry, whose payload the caller fills in."""
-    entry = heaps.count[0]
-    heaps.count[0] += 1
+    entry = heaps.size[0]
+    heaps.size[0] += 1
     heaps.keys[entry], heaps.entries[entry, 0], heaps.entries[entry, 1] = key, NONE, NONE
     heaps.roots[heap] = _meld(heaps, heaps.roots[heap], entry)
     return int(entry)
@@ -106,15 +106,15 @@ def heap_push(heaps: Heaps, heap: int, key: int) -> int:
 @inner
 def heap_pop(heaps: Heaps, heap: int) -> int:
     entries, top = heaps.entries, heaps.roots[heap]
-    child, pairs = np.int64(entries[top, 0]), np.int64(NONE)
+    child, pairs = signed(entries[top, 0]), signed(NONE)
     while child != NONE:
-        second = np.int64(entries[child, 1])
-        following = np.int64(NONE if second == NONE else entries[second, 1])
+        second = signed(entries[child, 1])
+        following = signed(NONE if second == NONE else entries[second, 1])
         pair = _meld(heaps, child, second)
         entries[pair, 1], pairs, child = pairs, pair, following
-    root = np.int64(NONE)
+    root = signed(NONE)
     while pairs != NONE:
-        following = np.int64(entries[pairs, 1])
+        following = signed(entries[pairs, 1])
         root, pairs = _meld(heaps, root, pairs), following
     heaps.roots[heap] = root
     return int(top)
@@ -156,14 +156,14 @@ class Arena:
         return Heaps(keys, entries, np.full(count, NONE), np.zeros(1, np.int64))
 
     def room_in_store(self, store: Store, wanted: int, indexed: bool = True) -> Store:
-        count = int(store.count[0])
+        count = int(store.size[0])
         if count + wanted <= len(store.states):
             return store
         capacity = 1 << (count + wanted).bit_length()
         states, links, values = (self._enlarged(rows, capacity) for rows in store[:3])
         slots = self.zeros((2 * capacity,), np.int32) if indexed else store.slots
         self._left += store.slots.nbytes if indexed else 0
-        grown = Store(states, links, values, slots, store.count)
+        grown = Store(states, links, values, slots, store.size)
         for first in range(0, count if indexed else 0, 1 << 20):  # in slices, for Ctrl-C
             _index(grown, first, min(count, first + (1 << 20)))
         return grown
@@ -172,5 +172,5 @@ class Arena:
         return rows if needed <= len(rows) else self._enlarged(rows, 1 << needed.bit_length())
 
     def room_in_heaps(self, heaps: Heaps, wanted: int) -> Heaps:
-        keys, entries = (self.room_in(rows, int(heaps.count[0]) + wanted) for rows in heaps[:2])
+        keys, entries = (self.room_in(rows, int(heaps.size[0]) + wanted) for rows in heaps[:2])
         return heaps._replace(keys=keys, entries=entries)

@@ -51,7 +51,7 @@ class TrainingLevels:
     def batch(self, first: int, count: int, stage: int = FINAL_STAGE) -> Callable[[], Array]:
         """Levels from number `first` on, as a function that a worker can call to make them."""
         if self.pool is not None:
-            return partial(np.asarray, self.pool.take(range(first, first + count), 0, mode="wrap"))
+            return partial(np.asarray, self.pool[np.arange(first, first + count) % len(self.pool)])
         seeds = draw_seeds(np.random.default_rng([self._config.seed, _TRAINING, first]), count)
         generator = self._config.generator().at_stage(stage)
         return partial(_generate, generator, self._held_out, seeds, self.shape)

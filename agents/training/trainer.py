@@ -72,7 +72,7 @@ class Trainer:
         for group in self.optimizer.param_groups:
             group["lr"] = rate * min(1.0, self.updates / _WARM_UP_UPDATES)
         self.optimizer.zero_grad()
-        loss.backward(inputs=only)  # type: ignore[no-untyped-call]
+        loss.backward(inputs=only)
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
         self.optimizer.step()
 

@@ -10,7 +10,7 @@ from sokoban_env.deadlocks.diagonals import has_dead_diagonal
 from sokoban_env.deadlocks.frozen import has_frozen_deadlock
 from sokoban_env.deadlocks.matching import Matcher, has_no_matching, new_matcher
 from sokoban_env.deadlocks.patterns import has_dead_pattern
-from sokoban_env.deadlocks.squares import analyse, on_dead_squares
+from sokoban_env.deadlocks.squares import Maze, analyse, on_dead_squares
 from sokoban_env.deadlocks.walls import has_wall_deadlock
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.jit import Array
@@ -51,7 +51,7 @@ class DeadlockDetector:
         board = _board_of(level)
         if board.ndim != 2 or board[[0, -1]].any() or board[:, [0, -1]].any():
             raise SokobanError("a board is a 2-D array of cell flags with walls all round")
-        self._maze = analyse(board)
+        self._maze: Maze = analyse(board)
         self._boxes = int(np.count_nonzero(board & BOX))
 
     @cached_property

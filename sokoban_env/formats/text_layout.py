@@ -126,7 +126,7 @@ def _join_double_spaced(lines: list[Line], runs: list[range]) -> list[range]:
 
 def find_boards(lines: list[Line]) -> tuple[list[range], list[range]]:
     """The line ranges of the boards, and of drawings with no player, box or goal."""
-    boards, drawings = [], []
+    boards, drawings = list[range](), list[range]()
     for run in _join_double_spaced(lines, _runs(lines)):
         rows = lines[run.start : run.stop]
         has_objects = any(

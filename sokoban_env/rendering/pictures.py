@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from PIL import Image
 
-from sokoban_env.errors import SokobanError
+from sokoban_env.errors import SokobanError, printable
 from sokoban_env.files import PathLike, atomic_path
 from sokoban_env.jit import Array
 from sokoban_env.level import Level
@@ -58,7 +58,7 @@ def _thumbnail(number: int, level: Level) -> Array:
         image = Image.fromarray(draw_frame(level.board, tile))
         image.thumbnail((_THUMBNAIL, _THUMBNAIL))
         square = _centred(image, square.size)
-    return add_caption(np.array(square), label)
+    return add_caption(np.array(square), printable(label) + "\n")
 
 
 def save_contact_sheet(levels: Sequence[Level], path: PathLike, first_number: int = 1) -> None:

@@ -75,8 +75,11 @@ def atlas(tile_size: int) -> Array:
     """(16, tile_size, tile_size, 3) tiles by cell flags. Tiles under 4 pixels are one colour."""
     size = (tile_size, tile_size)
     if tile_size < 4:
-        return np.stack([Image.new("RGB", size, _plain_colour(flags)) for flags in range(16)])
-    return np.stack([_draw_tile(flags).resize(size, Image.Resampling.BOX) for flags in range(16)])
+        return np.stack(
+            [np.full((*size, 3), _plain_colour(flags), np.uint8) for flags in range(16)]
+        )
+    tiles = (_draw_tile(flags).resize(size, Image.Resampling.BOX) for flags in range(16))
+    return np.stack([np.asarray(tile) for tile in tiles])
 
 
 def draw_boards(boards: Array, tile_size: int) -> Array:

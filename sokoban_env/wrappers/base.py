@@ -8,11 +8,11 @@ from sokoban_env.env import SokobanEnv
 from sokoban_env.errors import SokobanError
 from sokoban_env.jit import Array
 
-Env: TypeAlias = gym.Env[Array, int]
+Env: TypeAlias = gym.Env[Array, Any]
 Step: TypeAlias = tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]
 
 
-class SokobanWrapper(gym.Wrapper[Array, int, Array, int], gym.utils.RecordConstructorArgs):
+class SokobanWrapper(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstructorArgs):
     """Gives access to the game, and records `arguments` so that `env.spec` can rebuild the env."""
 
     def __init__(self, env: Env, **arguments: Any) -> None:

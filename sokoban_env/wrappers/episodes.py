@@ -37,7 +37,8 @@ class EndOnDeadlock(SokobanWrapper):
         self._tests, self._penalty = check_tests(tests), float(penalty)
         super().__init__(env, tests=self._tests, penalty=penalty)
         self._detector: DeadlockDetector | None = None
-        self._boxes, self._cause = np.zeros(0, np.uint8), ""
+        self._boxes: Array = np.zeros(0)
+        self._cause = ""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

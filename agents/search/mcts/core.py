@@ -78,6 +78,7 @@ def _choose(variant: Variant, tree: Store, node: int, stream: Array) -> int:
         if links[child, VISITS]:
             worth, bonus = _worth(variant, tree, child), _bonus(variant, tree, child, total)
             score, plain = worth + tree.values[child, UNCERTAINTY] * bonus, worth + bonus
+            score = score if tree.values[child, UNCERTAINTY] else -math.inf  # fully explored
         ties = 1 if score > best_score else ties + (score == best_score)
         if score >= best_score and (ties == 1 or below(stream, ties) == 0):
             best, best_score = child, score
@@ -208,12 +209,14 @@ def iterate(
 ) -> int:
     """An iteration scores an unvisited leaf, or expands a visited one and scores a child."""
     for _ in range(limit):
-        if lacks_room(tree.links, tree.count, len(space.actions)):
+        if lacks_room(tree.links, tree.size, len(space.actions)):
             return NEEDS_ROOM
+        if tree.values[0, UNCERTAINTY] == 0:
+            return EXHAUSTED
         done[0] += 1
         node = descend(variant, tree, stream)
         is_due = tree.links[node, VISITS] > 0 or variant.backup == MAXIMUM
-        if is_due and tree.values[node, UNCERTAINTY] > 0:
+        if is_due:
             solved = grow(variant, space, tree, rewards, node)
             if solved != NONE:
                 return solved

@@ -23,7 +23,7 @@ _STEP_COST = 0.1  # of the tree's step rewards, which leaf values must match
 
 def _roll_out(node: Node) -> Generator[list[Array], list[Node], list[int] | None]:
     """Follow the policy for 1.5 times the estimated distance. Returns its actions if they solve."""
-    actions, seen = [], {node.key}
+    actions, seen = list[int](), {node.key}
     for _ in range(max(1, int(1.5 * node.distance))):
         if True in node.solved:
             return [*actions, node.actions[node.solved.index(True)]]

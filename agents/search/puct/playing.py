@@ -46,8 +46,10 @@ def _play(
         for g, most in zip(games, limits, strict=True)
     ]
     return [
-        Result(*outcome, int(count), float(spent))
-        for outcome, count, spent in zip(outcomes, searcher.evaluations, seconds, strict=True)
+        Result(status, solution, int(count), float(spent))
+        for (status, solution), count, spent in zip(
+            outcomes, searcher.evaluations, seconds, strict=True
+        )
     ]
 
 

@@ -10,6 +10,8 @@ from agents.actions import STEP_COST, most_actions, new_mover
 from agents.search.clock import clock
 from agents.search.puct import forest as trees
 from agents.search.puct.forest import ROOT, SIMULATIONS, SIZE, Forest, Rules
+from agents.search.puct.selection import score_roots
+from agents.search.puct.simulation import absorb, collect_leaves
 from agents.settings import STRICT, check_positive, check_shares
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
@@ -78,13 +80,18 @@ class Searcher:
         self.network_seconds, self.evaluations = 0.0, np.zeros(len(boards), np.int64)
         games, cells, width = len(boards), boards[0].size, most_actions(boards, model.config.pushes)
         nodes = (games, _TREE_DECISIONS * config.simulations + 2)
+        actions, children, visits = np.zeros((3, *nodes, width), np.int32)
+        totals, priors = np.zeros((2, *nodes, width), np.float32)
         self.forest = forest = Forest(
             np.zeros((*nodes, cells), np.uint8),
             np.zeros(nodes, np.uint64),
             np.zeros((*nodes, 5), np.int32),
             np.zeros(nodes, np.float32),
-            *np.zeros((3, *nodes, width), np.int32),
-            *np.zeros((2, *nodes, width), np.float32),
+            actions,
+            children,
+            visits,
+            totals,
+            priors,
             np.zeros((games, width)),
             np.zeros((games, width), np.int32),
             np.zeros((games, max_actions + 1), np.uint64),
@@ -121,7 +128,7 @@ class Searcher:
             np.exp(prediction.log_policy, dtype=np.float32),
             prediction.value.astype(np.float32),
         )
-        trees.absorb(forest, self._rules, leaves, priors, values)
+        absorb(forest, self._rules, leaves, priors, values)
 
     def _prepare_roots(self, games: Array, rngs: list[np.random.Generator]) -> None:
         forest, config = self.forest, self.config
@@ -152,9 +159,9 @@ class Searcher:
             np.zeros((len(games), width)),
         )
         arguments = forest, self._rules, self._mover, games, config.leaf_batch, scores[0], leaves
-        while clock() < deadline and (count := trees.collect_leaves(*arguments)):
+        while clock() < deadline and (count := collect_leaves(*arguments)):
             self._evaluate(leaves[:count])
-        trees.score_roots(forest, self._rules, games, scores)
+        score_roots(forest, self._rules, games, scores)
         all_visits = forest.visits[games, ROOT]
         tried = (forest.children[games, ROOT] >= 0) & (all_visits > 0)
         visits = np.where(tried, all_visits, 0)
