@@ -1,10 +1,9 @@
-"""Boxoban files: numbered 10x10 boards, read straight into one array.
+"""Boxoban files: numbered 10x10 boards, read straight into arrays.
 
 Anything irregular returns None, and the general text reader takes over.
 """
 
 import re
-from array import array
 
 import numpy as np
 
@@ -15,38 +14,42 @@ from sokoban_env.level import TO_FLAGS, Level
 from sokoban_env.playing_area import trim_to_playing_areas
 
 _SIDE = 10
-_ENTRY = re.compile(r"\n*; (0|[1-9][0-9]{0,8})\n(#{10}\n(?:#[#@+$*. ]{8}#\n){8}#{10})(?:\n+|\Z)")
-_CHUNK = 50_000
+_BOARD = "#" * _SIDE + "\n" + "#[#@+$*. ]{8}#\n" * (_SIDE - 2) + "#" * _SIDE
+_ENTRIES = re.compile(rf"\n*+(?:; (?:0|[1-9][0-9]{{0,8}}+)\n{_BOARD}(?:\n++|\Z))*+")
+_NUMBER = re.compile(r"; ([0-9]+)\n")
+_CHUNK = 1 << 20  # characters; this bounds the copies made of a big file
+
+
+def _read_chunk(text: str, source: str, first_line: int) -> list[Level | BoardBlock]:
+    numbers = np.array(_NUMBER.findall(text), np.int32)
+    cells = text.encode().replace(b"; ", b"").translate(TO_FLAGS, b"0123456789\n")
+    drawn = np.frombuffer(cells, np.uint8).reshape(-1, _SIDE, _SIDE)
+    boards = drawn.copy()
+    # Invalid and decorated boards become Levels, which keep their error or their decoration.
+    unusual = np.flatnonzero((trim_to_playing_areas(boards) != 0) | (boards != drawn).any((1, 2)))
+    starts = [header.end() for header in _NUMBER.finditer(text)] if len(unusual) else []
+    parts: list[Level | BoardBlock] = []
+    done, counted, line = 0, 0, first_line
+    for index in unusual.tolist():
+        start = starts[index]
+        line, counted = line + text.count("\n", counted, start), start
+        rows = text[start : start + _SIDE * (_SIDE + 1)].splitlines()
+        parts.append(BoardBlock(boards[done:index], numbers[done:index]))
+        parts.append(
+            build_level(rows, f"{source}:{line}", RunLengthDecoder(0), str(numbers[index]))
+        )
+        done = index + 1
+    parts.append(BoardBlock(boards[done:], numbers[done:]))
+    return [part for part in parts if isinstance(part, Level) or len(part)]
 
 
 def read_boxoban(text: str, source: str) -> LevelCollection | None:
-    cells, numbers, starts = bytearray(), array("i"), array("i")
-    position = 0
-    while position < len(text):
-        entry = _ENTRY.match(text, position)
-        if entry is None:
-            return None
-        numbers.append(int(entry[1]))
-        starts.append(entry.start(2))
-        cells += entry[2].encode().translate(TO_FLAGS, b"\n")
-        position = entry.end()
-    boards = np.frombuffer(cells, np.uint8).reshape(-1, _SIDE, _SIDE)
-    titles = np.frombuffer(numbers, np.intc)
     parts: list[Level | BoardBlock] = []
-    done = counted = 0
-    line = 1
-    for first in range(0, len(boards), _CHUNK):
-        drawn = boards[first : first + _CHUNK]
-        trimmed = drawn.copy()
-        unusual = (trim_to_playing_areas(trimmed) != 0) | (trimmed != drawn).any((1, 2))
-        for index in (first + np.flatnonzero(unusual)).tolist():
-            start = starts[index]
-            line, counted = line + text.count("\n", counted, start), start
-            rows = text[start : start + _SIDE * (_SIDE + 1)].splitlines()
-            parts.append(BoardBlock(boards[done:index], titles[done:index]))
-            parts.append(
-                build_level(rows, f"{source}:{line}", RunLengthDecoder(0), str(titles[index]))
-            )
-            done = index + 1
-    parts.append(BoardBlock(boards[done:], titles[done:]))
-    return LevelCollection(part for part in parts if isinstance(part, Level) or len(part))
+    start, line = 0, 1
+    while start < len(text):
+        stop = text.find("\n; ", start + _CHUNK) + 1 or len(text)
+        if not _ENTRIES.fullmatch(text, start, stop) or ";" not in (chunk := text[start:stop]):
+            return None
+        parts += _read_chunk(chunk, source, line)
+        start, line = stop, line + chunk.count("\n")
+    return LevelCollection(parts)

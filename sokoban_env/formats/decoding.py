@@ -13,7 +13,7 @@ _MARKS = (
 )
 _LEGACY = ["gb18030", "big5", "cp932", "euc_jp", "cp949", "cp1251", "koi8_r", "cp1253", "cp1252"]
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]+)")
-_LINE_END = re.compile("[\r\x0b\x0c\x85\u2028\u2029]")
+_LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\x0b", "\x0c", "\x85", "\u2028", "\u2029")
 _SAMPLE = 1 << 16
 
 
@@ -61,4 +61,7 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise LevelError(f"{source}: this is a binary file, not a level file")
-    return _LINE_END.sub("\n", text.replace("\r\r\n", "\n").replace("\r\n", "\n"))
+    for ending in _LINE_ENDS:
+        if ending[0] in text:
+            text = text.replace(ending, "\n")
+    return text

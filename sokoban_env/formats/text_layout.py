@@ -5,6 +5,9 @@ import re
 from enum import Enum, auto
 from typing import NamedTuple
 
+from sokoban_env.errors import LevelError
+from sokoban_env.level import MAX_SIDE, Level
+
 _QUOTE = re.compile(r"[ \t]*>(?: ?>)*")
 _ROW_CHARACTERS = re.compile(r"[#W@p+P$b*B. \t_0-9()|-]+")
 _OBJECT = re.compile(r"[@p+P$b*B.]")
@@ -110,13 +113,33 @@ def _runs(lines: list[Line]) -> list[range]:
     return runs
 
 
-def _join_double_spaced(lines: list[Line], runs: list[range]) -> list[range]:
-    """Single rows with one blank line between them are a board whose line ends were doubled."""
+def _is_playable(lines: list[Line], run: range) -> bool:
+    try:
+        return bool(Level("\n".join(lines[index].text for index in run if lines[index].text)))
+    except LevelError:
+        return False
+
+
+def _are_halves(lines: list[Line], upper: range, lower: range) -> bool:
+    """Whether two runs make a board only together, or one is just the other's outer wall."""
+    whole = range(upper.start, lower.stop)
+    if len(whole) > 2 * MAX_SIDE or _players(lines[whole.start : whole.stop]) != 1:
+        return False
+    if min(len(upper), len(lower)) == 1 and len(lines[upper[-1]].text) == len(lines[lower[0]].text):
+        return _is_playable(lines, whole)
+    return _is_playable(lines, whole) and not any(
+        _is_playable(lines, run) for run in (upper, lower)
+    )
+
+
+def _join_across_blanks(lines: list[Line], runs: list[range]) -> list[range]:
+    """Mend boards with a stray blank line in them, or with every line end doubled."""
     joined: list[range] = []
     previous = range(0)
     for run in runs:
+        is_next = joined and run.start == previous.stop + 1 and not lines[previous.stop].text
         singles = len(run) == len(previous) == 1 and "|" not in lines[run.start].text
-        if singles and run.start == previous.stop + 1 and not lines[previous.stop].text:
+        if is_next and (singles or _are_halves(lines, joined[-1], run)):
             joined[-1] = range(joined[-1].start, run.stop)
         else:
             joined.append(run)
@@ -127,7 +150,7 @@ def _join_double_spaced(lines: list[Line], runs: list[range]) -> list[range]:
 def find_boards(lines: list[Line]) -> tuple[list[range], list[range]]:
     """The line ranges of the boards, and of drawings with no player, box or goal."""
     boards, drawings = list[range](), list[range]()
-    for run in _join_double_spaced(lines, _runs(lines)):
+    for run in _join_across_blanks(lines, _runs(lines)):
         rows = lines[run.start : run.stop]
         has_objects = any(
             _OBJECT.search(row.text) if row.kind is Kind.ROW else "$" in row.text and len(run) > 2

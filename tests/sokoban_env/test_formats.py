@@ -180,6 +180,7 @@ def test_encodings_and_line_endings(kind, encoding, ending):
         f"One\n\n{A}\n\nTwo\n\n{B}".replace("\n#", "\n\t #"),
         "\n".join(f">> {line}" for line in f"One\n{A}\n\nTwo\n{B.replace(' ', '_')}".split("\n")),
         f"One\n{A}\n\nTwo\n{B}".replace("\n", "\n\n"),
+        "One\n#####\n\n#@$.#\n#####\n\nTwo\n######\n#@$ .#\n  \n#    #\n######",
         "One\n5#|#pb.#|5#|\n\nTwo\n2(3#)|#@$-.#|#4-#\nWWWWWW",
     ],
 )
