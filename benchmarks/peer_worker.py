@@ -41,10 +41,10 @@ def jumanji(envs):
     return steps_per_second(step, int(envs))
 
 
-def envpool(envs, folder):
+def envpool(envs):
     import envpool
 
-    pool = envpool.make("Sokoban-v0", env_type="gymnasium", num_envs=int(envs), levels_dir=folder)
+    pool = envpool.make("Sokoban-v0", env_type="gymnasium", num_envs=int(envs))
     pool.reset()
     return steps_per_second(lambda actions: pool.step(actions.astype(np.int32)), int(envs))
 

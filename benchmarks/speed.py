@@ -6,7 +6,6 @@ The peers are installed from PyPI into the environment `--peers`, if it does not
 import json
 import math
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -60,18 +59,16 @@ def _single(name, **settings):
 
 def vector(arguments):
     header("Envs", "Ours, pool", "Jumanji", "Ratio", "EnvPool", "Ours, fresh levels")
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copy(data(POOL), folder)
-        for envs in (64, 1024):
-            ours, jumanji = _vector(envs, levels=data(POOL)), peer(arguments, "jumanji", envs)
-            others = peer(arguments, "envpool", envs, folder), _vector(envs, seconds=3)
-            row(
-                envs,
-                f"{ours:,.0f}",
-                f"{jumanji:,.0f}",
-                f"{ours / jumanji:.0f}x",
-                *(f"{x:,.0f}" for x in others),
-            )
+    for envs in (64, 1024):
+        ours, jumanji = _vector(envs, levels=data(POOL)), peer(arguments, "jumanji", envs)
+        others = peer(arguments, "envpool", envs), _vector(envs, seconds=3)
+        row(
+            envs,
+            f"{ours:,.0f}",
+            f"{jumanji:,.0f}",
+            f"{ours / jumanji:.0f}x",
+            *(f"{x:,.0f}" for x in others),
+        )
 
 
 def single(_):

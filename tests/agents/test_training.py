@@ -17,6 +17,7 @@ from agents.imitation.experts import ExpertConfig
 from agents.runs import Run, read_history
 from sokoban_env import Level, LevelGenerator, SokobanError
 from tests import reference
+from tests.signals import heed_ctrl_c
 
 TINY = {
     "size": (6, 6),
@@ -189,7 +190,7 @@ def test_results_depend_on_the_seed_and_not_on_the_workers(algorithm, settings, 
 
 def _start(folder, *options):
     command = [sys.executable, "-m", "sokoban_cli", "train", "exit", "--out", folder, *options]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True)
+    return subprocess.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True, preexec_fn=heed_ctrl_c)
 
 
 def _await_checkpoint(process, folder):

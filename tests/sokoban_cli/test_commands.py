@@ -12,6 +12,7 @@ from PIL import Image
 from sokoban_cli.main import main
 from sokoban_env import LevelGenerator, load_levels
 from tests import reference
+from tests.signals import heed_ctrl_c
 
 MIXED = "; \x1b[31m[bold]\n" + "".join(
     f"#####\n#{row}#\n#####\n\n" for row in ("@$.", "$@.", " $.", "@* ")
@@ -23,7 +24,7 @@ COMMAND = [sys.executable, "-m", "sokoban_cli"]
 def sokoban(capsys, monkeypatch, tmp_path):
     """Runs a command line in this process, and returns its status, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sokoban_cli.main.event.register", lambda *_: None)
+    monkeypatch.setattr("sokoban_cli.main._CompileNotice.on_start", lambda *_: None)
     (tmp_path / "mixed.xsb").write_text(MIXED)
 
     def run(line):
@@ -143,7 +144,7 @@ def test_ctrl_c_stops_a_search(tmp_path):
     ]
     (tmp_path / "two").write_text("\n\n".join(map(str, levels)))
     with subprocess.Popen(
-        [*COMMAND, "solve", tmp_path / "two", "--algorithm", "bfs"], stdout=subprocess.PIPE
+        [*COMMAND, "solve", tmp_path / "two", "--algorithm", "bfs"], stdout=subprocess.PIPE, preexec_fn=heed_ctrl_c
     ) as process:
         assert b"solved" in process.stdout.readline()
         time.sleep(0.5)
@@ -172,7 +173,7 @@ def test_play_in_a_real_window(tmp_path):
 
         try:
             xdotool(
-                "search", "--sync", "--onlyvisible", "--name", "Sokoban", "windowfocus", "--sync"
+                "search", "--sync", "--onlyvisible", "--pid", str(game.pid), "windowfocus", "--sync"
             )
             xdotool(
                 "sleep",
