@@ -106,6 +106,10 @@ class ProcessExecutor(Executor):
         self._pool.shutdown(cancel_futures=True)
 
 
+def _call(function: Callable[..., Result], *arguments: Any) -> Result:
+    return function(*arguments)
+
+
 class RayExecutor(Executor):
     def __init__(self, address: str) -> None:
         require("ray")
@@ -118,12 +122,10 @@ class RayExecutor(Executor):
             except (ConnectionError, ValueError) as error:
                 raise SokobanError(f"cannot reach Ray at {address}: {error}") from error
         self.workers = max(2, int(ray.cluster_resources().get("CPU", 1)))
-        self._remotes: dict[Callable[..., Any], Any] = {}
+        self._call = ray.remote(max_retries=_RETRIES)(_call)
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-        if function not in self._remotes:
-            self._remotes[function] = self._ray.remote(max_retries=_RETRIES)(function)
-        return partial(self._ray.get, self._remotes[function].remote(*arguments))
+        return partial(self._ray.get, self._call.remote(function, *arguments))
 
     def close(self) -> None:
         if self._owns_connection:

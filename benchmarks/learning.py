@@ -261,5 +261,5 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     parts = small_rooms, exploration, ge_chapter_4, forecast, task_sizes
     run_parts(
-        __doc__, *parts, minutes=2.0, steps=10_000, out="runs/benchmarks", pictures="docs/images"
+        __doc__, *parts, minutes=1.5, steps=10_000, out="runs/benchmarks", pictures="docs/images"
     )

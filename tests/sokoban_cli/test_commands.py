@@ -144,7 +144,9 @@ def test_ctrl_c_stops_a_search(tmp_path):
     ]
     (tmp_path / "two").write_text("\n\n".join(map(str, levels)))
     with subprocess.Popen(
-        [*COMMAND, "solve", tmp_path / "two", "--algorithm", "bfs"], stdout=subprocess.PIPE, preexec_fn=heed_ctrl_c
+        [*COMMAND, "solve", tmp_path / "two", "--algorithm", "bfs"],
+        stdout=subprocess.PIPE,
+        preexec_fn=heed_ctrl_c,
     ) as process:
         assert b"solved" in process.stdout.readline()
         time.sleep(0.5)
