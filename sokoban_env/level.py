@@ -181,3 +181,23 @@ def crop_board(board: Array) -> Array:
     """The floor with one wall around it."""
     rows, columns = np.flatnonzero(board.any(1)), np.flatnonzero(board.any(0))
     return board[rows[0] - 1 : rows[-1] + 2, columns[0] - 1 : columns[-1] + 2]
+
+
+def check_boards(boards: Array) -> None:
+    """Raise unless kernels, which check no bounds, can take these (n, height, width) boards."""
+    if (
+        boards.ndim != 3
+        or boards.dtype != np.uint8
+        or boards[:, :: max(boards.shape[1] - 1, 1)].any()
+        or boards[:, :, :: max(boards.shape[2] - 1, 1)].any()
+        or boards.tobytes().translate(None, bytes(_FLAGS.values()))
+        or (np.count_nonzero(boards & PLAYER, axis=(1, 2)) != 1).any()
+    ):
+        raise LevelError("a board must be uint8 cell flags, with one player and walls all round")
+
+
+def as_board(state: Level | Array) -> Array:
+    """A new, checked array from a Level or a board."""
+    board = state.board if isinstance(state, Level) else np.array(state, order="C")
+    check_boards(board[None])
+    return board

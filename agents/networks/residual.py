@@ -18,6 +18,7 @@ from agents.networks.floor_graph import (
     encode,
 )
 from sokoban_env.jit import Array
+from sokoban_env.level import check_boards
 
 _INPUTS = join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES)
 _TAPS = join(DIRECTED, SCALAR)
@@ -156,6 +157,7 @@ class ResidualNetwork(Network):
 
     def trunk(self, boards: Array) -> tuple[Tensor, Floor]:
         """Features of every floor cell."""
+        check_boards(boards)
         graph = encode(boards, walks=not self.layers.config.pushes)
         features, taps, owners, rows = map(self.tensor, graph)
         areas = torch.bincount(owners)[:, None]

@@ -12,7 +12,7 @@ from agents.search.space import relocate
 from sokoban_env.deadlocks.squares import analyse
 from sokoban_env.errors import SokobanError
 from sokoban_env.jit import Array, inline, inner, kernel
-from sokoban_env.level import Level
+from sokoban_env.level import Level, as_board, check_boards
 from sokoban_env.rules import (
     BOX,
     GOAL,
@@ -175,7 +175,7 @@ class ExactTable:
     def __init__(
         self, level: Level | Array, pushes: bool = True, memory_mb: float = DEFAULT_MEMORY_MB
     ) -> None:
-        board = level.board if isinstance(level, Level) else level
+        board = as_board(level)
         maze, boxes = analyse(board), int(np.count_nonzero(board & BOX))
         squares, floor = int(maze.usable.sum()), int(np.count_nonzero(board))
         sets = math.comb(squares, boxes)
@@ -206,7 +206,8 @@ class ExactTable:
 
     def distances(self, boards: Array) -> Array:
         """For (n, height, width) states of the level: the distance, or -1 if unsolvable."""
-        flat = np.array(boards, np.uint8).reshape(len(boards), -1)
+        check_boards(boards)
+        flat = np.array(boards).reshape(len(boards), -1)
         if (
             flat.shape[1] != len(self.arrays.cells)
             or ((flat & ~np.uint8(BOX | PLAYER)) != self.arrays.cells).any()
@@ -219,6 +220,5 @@ class ExactTable:
 
     def distance(self, state: Level | Array) -> int | None:
         """The distance of one state, or None if it is unsolvable."""
-        board = state.board if isinstance(state, Level) else state
-        distance = int(self.distances(board[None])[0])
+        distance = int(self.distances(as_board(state)[None])[0])
         return None if distance == DEAD else distance

@@ -55,7 +55,8 @@ _ADVISED, _HELPFUL, _PLAIN = 0, 1, 3  # what a move adds to the weight
 _MOST_REGIONS = 8
 _MOST_MATCHED = 64
 _MOVES_PER_STATE = 1500
-_FORWARD_TURNS, _BACKWARD_TURNS = 24, 8
+_FORWARD_TURNS, _ROUND = 192, 256  # the rest of a round goes to the backward search
+_CELL, _MET_FROM, _TRIED = range(3)
 _ROOT = -1  # the slot of an entry that stands for a root itself
 
 
@@ -63,7 +64,7 @@ class Side(NamedTuple):
     backward: bool
     plan: Plan
     heaps: Heaps  # one for each cell of the feature space; the payload is parent, slot and stance
-    turn: Array  # (2,) the last cell served, and the node from which the other tree was met
+    turn: Array  # (3,) the last cell served; the node that met the other tree; moves tried
 
 
 @inline
@@ -112,9 +113,9 @@ def _queue_moves(side: Side, moves: Array, count: int, node: int, weight: int) -
 def _next_entry(side: Side) -> int:
     roots = side.heaps.roots
     for _ in range(len(roots)):
-        side.turn[0] = side.turn[0] + 1 if side.turn[0] + 1 < len(roots) else 0
-        if roots[side.turn[0]] != NONE:
-            return heap_pop(side.heaps, side.turn[0])
+        side.turn[_CELL] = side.turn[_CELL] + 1 if side.turn[_CELL] + 1 < len(roots) else 0
+        if roots[side.turn[_CELL]] != NONE:
+            return heap_pop(side.heaps, side.turn[_CELL])
     return NONE
 
 
@@ -146,6 +147,7 @@ def _search(
         entry = _next_entry(side)
         if entry == NONE:
             return EXHAUSTED
+        side.turn[_TRIED] += 1
         parent, slot, stance = side.heaps.entries[entry, PAYLOAD:]
         copy_into(state, store.states[parent])
         if slot != _ROOT:
@@ -171,7 +173,7 @@ def _search(
                 )
         toggle_boxes(cells, state)
         if met or solved:
-            side.turn[1] = parent if met else NONE
+            side.turn[_MET_FROM] = parent if met else NONE
             return node
     return RUNNING
 
@@ -220,19 +222,19 @@ class FeatureSearch(CompiledSearch):
             backward,
             make_plan(self._space, start, backward, self.arena),
             heaps,
-            np.zeros(2, np.int64),
+            np.zeros(3, np.int64),
         )
 
     def advance(self, iterations: int) -> int:
         while iterations:
-            for side, turns in zip(self._sides, (_FORWARD_TURNS, _BACKWARD_TURNS), strict=False):
-                share = min(iterations, max(turns, iterations * turns // 32))
-                self._last, iterations = side, iterations - share
-                status = _search(
-                    self._space, side, self._listing, self._matcher, self.store, self.done, share
-                )
-                if status != RUNNING:
-                    return status
+            # The turn follows from the moves tried, so that slicing by time changes no result.
+            phase = sum(int(side.turn[_TRIED]) for side in self._sides) % _ROUND
+            self._last = self._sides[0 if phase < _FORWARD_TURNS else -1]
+            share = min(iterations, (_FORWARD_TURNS if phase < _FORWARD_TURNS else _ROUND) - phase)
+            arrays = self._space, self._last, self._listing, self._matcher, self.store, self.done
+            if (status := _search(*arrays, share)) != RUNNING:
+                return status
+            iterations -= share
         return RUNNING
 
     def make_room(self) -> None:
@@ -250,7 +252,7 @@ class FeatureSearch(CompiledSearch):
         return chain
 
     def actions_to(self, node: int) -> list[int]:
-        other = int(self._last.turn[1])
+        other = int(self._last.turn[_MET_FROM])
         forward, backward = (other, node) if self.store.links[node, _BACKWARD] else (node, other)
         states = self.store.states[self._ancestry(forward)[::-1] + self._ancestry(backward)]
         pushes, buffer = [], np.zeros(4 * self.board.size, np.int64)

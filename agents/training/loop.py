@@ -2,7 +2,6 @@
 
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -13,6 +12,7 @@ from agents.evaluation import evaluate
 from agents.models import MODEL_FILE, Model
 from agents.progress import progress_bar
 from agents.runs import Row, Run
+from agents.search.clock import clock
 from agents.training.config import TrainingConfig
 from agents.training.trainer import Trainer
 
@@ -66,12 +66,12 @@ class TrainingLoop:
         return self.seconds / (60 * self.config.minutes)
 
     def _validate(self, force: bool = False) -> Row:
-        levels, started = self.trainer.levels.validation, time.perf_counter()
+        levels, started = self.trainer.levels.validation, clock()
         affordable = self._validation_seconds <= _VALIDATION_TIME_SHARE * self.seconds
         if not levels or not (force or (self.progress >= self._next_validation and affordable)):
             return {}
         rate = evaluate(self.trainer.model(), levels, max_moves=120).solve_rate
-        self._validation_seconds += 0 if force else time.perf_counter() - started
+        self._validation_seconds += 0 if force else clock() - started
         self._next_validation = self.progress + 1 / _VALIDATIONS
         return {"validation_solve_rate": rate}
 
@@ -100,7 +100,7 @@ class TrainingLoop:
         if not self.run.history:
             self._log(self._validate(force=True))
         shown: Row = {}
-        origin = time.perf_counter() - self.seconds
+        origin = clock() - self.seconds
         saved_at = self.seconds
         with (
             _deferred_interrupt() as interrupted,
@@ -109,7 +109,7 @@ class TrainingLoop:
             while self.progress < 1 and not interrupted.is_set():
                 figures = self.trainer.iterate(self.progress)
                 self.trainer.iterations += 1
-                self.seconds = time.perf_counter() - origin
+                self.seconds = clock() - origin
                 self._log(figures | self._validate(force=self.progress >= 1))
                 shown |= self.run.history[-1]
                 show(self.progress, _summary(shown))

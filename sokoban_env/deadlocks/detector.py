@@ -14,8 +14,8 @@ from sokoban_env.deadlocks.squares import Maze, analyse, on_dead_squares
 from sokoban_env.deadlocks.walls import has_wall_deadlock
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.jit import Array
-from sokoban_env.level import Level
-from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL, new_region
+from sokoban_env.level import Level, as_board
+from sokoban_env.rules import BOX, FLOOR, GOAL, WALL, new_region
 
 _TESTS: dict[str, Callable[["DeadlockDetector", Array], bool]] = {
     "dead-squares": lambda self, cells: on_dead_squares(self._maze, cells),
@@ -32,10 +32,6 @@ _TESTS: dict[str, Callable[["DeadlockDetector", Array], bool]] = {
 TESTS = tuple(_TESTS)
 
 
-def _board_of(state: Level | Array) -> Array:
-    return state.board if isinstance(state, Level) else np.array(state, np.uint8, order="C")
-
-
 def check_tests(tests: Iterable[str]) -> tuple[str, ...]:
     names = (tests,) if isinstance(tests, str) else tuple(tests)
     for name in names:
@@ -48,9 +44,7 @@ class DeadlockDetector:
 
     def __init__(self, level: Level | Array, tests: Iterable[str] = TESTS) -> None:
         self.tests = check_tests(tests)
-        board = _board_of(level)
-        if board.ndim != 2 or board[[0, -1]].any() or board[:, [0, -1]].any():
-            raise SokobanError("a board is a 2-D array of cell flags with walls all round")
+        board = as_board(level)
         self._maze: Maze = analyse(board)
         self._boxes = int(np.count_nonzero(board & BOX))
 
@@ -64,12 +58,10 @@ class DeadlockDetector:
 
     def find(self, state: Level | Array) -> str | None:
         """The name of the first test that proves the state unsolvable, if any does."""
-        cells = _board_of(state).reshape(-1)
+        cells = as_board(state).reshape(-1)
         if (
             not np.array_equal(cells & (FLOOR | GOAL), self._maze.empty)
             or np.count_nonzero(cells & BOX) != self._boxes
-            or np.count_nonzero(cells[cells & FLOOR != 0] & PLAYER) != 1
-            or cells[cells & FLOOR == 0].any()
         ):
             raise SokobanError("this state does not belong to the detector's level")
         return next((name for name in self.tests if _TESTS[name](self, cells)), None)
@@ -77,5 +69,5 @@ class DeadlockDetector:
 
 def dead_squares(level: Level | Array) -> Array:
     """A (height, width) mask of the floor from which no box can reach a goal."""
-    board = _board_of(level)
+    board = as_board(level)
     return np.asarray((board != WALL) & (analyse(board).live.reshape(board.shape) == 0))

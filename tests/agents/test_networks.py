@@ -158,3 +158,9 @@ def test_formulas_from_the_papers():
     errors = asymmetric_error(torch.tensor([12.0, 8.0]), torch.tensor(10.0), 0.5)
     assert errors.tolist() == [3.0, 1.0]
     assert halving_schedule(4, 8) == [0, 0, 0, 0, 1, 1, 2, 2]
+
+
+def test_an_array_that_is_no_board_is_refused_before_a_kernel_sees_it():
+    noise = np.random.default_rng(0).integers(16, size=(2, 7, 7), dtype=np.uint8)
+    with pytest.raises(LevelError, match="walls all round"):
+        untrained(CONFIGS[0]).predict(noise, np.zeros((2, 1), int))

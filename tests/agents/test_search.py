@@ -179,3 +179,11 @@ def test_kroegers_ranking_on_cbc(data):
         for name in ("vanillaban", "schokoban")
     ]
     assert solved[0] < solved[1] == 60
+
+
+def test_slicing_by_time_does_not_change_a_solution(monkeypatch):
+    level = load_levels("starter")[-1]
+    usual = solve(level, "fess")
+    monkeypatch.setattr("agents.search.results.Budget.next_slice", lambda *_: 7)
+    sliced = solve(level, "fess")
+    assert (sliced.solution, sliced.expansions) == (usual.solution, usual.expansions)
