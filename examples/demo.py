@@ -12,7 +12,7 @@ from sokoban_env import LevelGenerator, save_levels
 from sokoban_env.rendering import save_gif
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--minutes", type=float, default=2)
+parser.add_argument("--minutes", type=float, default=1)
 minutes = parser.parse_args().minutes
 
 folder = next(path for n in count(1) if not (path := Path("runs", f"demo-{n}")).exists())

@@ -84,7 +84,7 @@ class Budget:
     def __init__(self, options: SolverOptions) -> None:
         self.options = options
         self._start = self._last = clock()
-        self._slice = 4
+        self._slice = 32
         self.cancelled = False
 
     @property

@@ -1,5 +1,6 @@
 """The growing arrays of every compiled search: a set of states, and priority queues."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -132,7 +133,7 @@ class Arena:
         self._left = memory_mb * 2**20
 
     def zeros(self, shape: tuple[int, ...], dtype: Any) -> Array:
-        self._left -= float(np.prod(shape, dtype=float)) * np.dtype(dtype).itemsize
+        self._left -= math.prod(shape) * np.dtype(dtype).itemsize
         if self._left < 0 or shape[0] >= 2**31:
             raise OutOfMemory
         return np.zeros(shape, dtype)

@@ -9,8 +9,6 @@ from sokoban_env.jit import Array, inner, kernel
 from sokoban_env.pushes import apply_push, legal_pushes
 from sokoban_env.rules import PLAYER, offset, shift_box, survey
 
-QUICK_TESTS = ("dead-squares", "frozen", "diagonals")
-
 
 @inner
 def is_safe_push(maze: Maze, cells: Array, player: int, push: int) -> bool:
