@@ -9,53 +9,31 @@ import numpy as np
 import torch
 from matplotlib.figure import Figure
 
-from agents import evaluate, load_model, train
+from agents import evaluate, load_model
 from agents.actions import successors
 from agents.executors import Executor
 from agents.expert_iteration.self_play import SelfPlayTask, play_games
 from agents.expert_iteration.trainer import PHASES, ExitTrainer
-from agents.runs import draw_curves, read_history, read_run_config
+from agents.runs import draw_curves, read_run_config
 from agents.search import ExactTable
 from agents.settings import from_data
 from agents.training.algorithms import preset_config
 from agents.training.levels import TrainingLevels
 from agents.training.memory import concatenate
 from benchmarks.common import header, row, run_parts, schmidt_levels
-from sokoban_env import LevelGenerator, save_levels
+from benchmarks.runs import held_out, trained
 
 _T_FOR_THREE_SEEDS = 4.303  # Student's t, 95%, two degrees of freedom
 
 
-def _trained(arguments, name, algorithm, settings, preset="default"):
-    folder = Path(arguments.out, name)
-    train(
-        algorithm,
-        folder,
-        preset=preset,
-        resume=folder.exists(),
-        settings={} if folder.exists() else settings,
-    )
-    return load_model(folder), read_history(folder)
-
-
-def _held_out(arguments, name, rooms, count):
-    """Test levels, and the settings that keep them out of training."""
-    levels, path = (
-        LevelGenerator(**rooms).levels(count, seed=2024),
-        Path(arguments.out, f"{name}.xsb"),
-    )
-    save_levels(levels, path)
-    return levels, rooms | {"exclude": path}
-
-
 def small_rooms(arguments):
-    levels, settings = _held_out(arguments, "small", {"size": (7, 7), "boxes": 1}, 1000)
+    levels, settings = held_out(arguments, "small", {"size": (7, 7), "boxes": 1}, 1000)
     header(
         "Agent", "Minutes", "Steps", "Stage", "Solved (95% interval)", "Minutes to 90% on the curve"
     )
     histories = {}
     for name in ("a2c", "ppo", "dqn"):
-        model, history = _trained(arguments, name, name, settings | {"minutes": arguments.minutes})
+        model, history = trained(arguments, name, name, settings | {"minutes": arguments.minutes})
         histories[name], last = history, history[-1]
         rate, low, high = evaluate(model, levels, max_moves=120).solved
         reached = [
@@ -77,7 +55,7 @@ def exploration(arguments):
             "method_from": 0.5,
             "validation_levels": 0,
         }
-        model, history = _trained(
+        model, history = trained(
             arguments, method, "imitation", settings | {"network.blocks": 4}, "general"
         )
         cells = (
@@ -101,7 +79,7 @@ def _deadlocked_states(levels):
 
 def ge_chapter_4(arguments):
     """All four agents act on moves, with the same network, rooms and training time."""
-    levels, shared = _held_out(arguments, "ge", {"size": (7, 7), "boxes": 2}, 300)
+    levels, shared = held_out(arguments, "ge", {"size": (7, 7), "boxes": 2}, 300)
     shared |= {"minutes": arguments.minutes, "validation_levels": 0, "network.actions": "moves"}
     shared |= {"network.channels": 32, "network.blocks": 2}
     search = {"search.selection": "puct", "search.simulations": 16, "search.prune_deadlocks": False}
@@ -117,7 +95,7 @@ def ge_chapter_4(arguments):
     dead, models = _deadlocked_states(levels), {}
     header("Agent", *(f"{budget:,}" for budget in budgets), "Median value of deadlocked states")
     for name, (algorithm, settings) in runs.items():
-        model = models[name] = _trained(
+        model = models[name] = trained(
             arguments, f"ge-{name.replace(', ', '-')}", algorithm, shared | settings
         )[0]
         options = {"stochastic": "stochastic" in name, "max_moves": 100}
@@ -183,7 +161,7 @@ def _held_out_losses(folder):
 
 def forecast(arguments):
     """The same search, tower and amount of self-play; only the forecast network's parts differ."""
-    levels, shared = _held_out(arguments, "forecast", {"size": (8, 8), "boxes": 3}, 200)
+    levels, shared = held_out(arguments, "forecast", {"size": (8, 8), "boxes": 3}, 200)
     shared |= {
         "steps": arguments.steps,
         "validation_levels": 0,
@@ -201,7 +179,7 @@ def forecast(arguments):
     rates = {}
     for name in ("residual", "forecast"):
         runs = [
-            _trained(
+            trained(
                 arguments,
                 f"{name}-{seed}",
                 "forecast",

@@ -4,8 +4,9 @@ from statistics import fmean
 
 import torch
 
-from agents import evaluate, load_model, solve_all
+from agents import evaluate, load_model
 from benchmarks.common import collection, header, row, run_parts, schmidt_levels
+from benchmarks.runs import rate_within, schmidt_groups
 
 BOXOBAN = ("boxoban/unfiltered/test", "boxoban/medium/valid", "boxoban/hard")
 TABLE_8 = {False: (98, 86, 71), True: (86, 68, 55)}
@@ -42,11 +43,6 @@ def boxoban(arguments):
     )
 
 
-def _thousand(large):
-    """A third of the levels for each box count."""
-    return [schmidt_levels(boxes, 334 if boxes == 1 else 333, large) for boxes in (1, 2, 3)]
-
-
 def general(arguments):
     """A level counts if it is solved within twice its fewest moves."""
     model = load_model(arguments.model or "general")
@@ -59,19 +55,11 @@ def general(arguments):
         "policy-astar, 1,000 iterations",
     )
     for large in (False, True):
-        for boxes, levels in enumerate(_thousand(large), 1):
-            limits = [2 * result.moves for result in solve_all(levels, "move-astar")]
-            rates = []
-            for masks in (True, False):
-                results = evaluate(
-                    model.with_settings(masks=masks), levels, max_moves=max(limits)
-                ).results
-                rates.append(
-                    fmean(
-                        r.solved and r.moves <= most
-                        for r, most in zip(results, limits, strict=True)
-                    )
-                )
+        for boxes, (levels, limits) in enumerate(schmidt_groups(large), 1):
+            rates = [
+                rate_within(model.with_settings(masks=masks), levels, limits)
+                for masks in (True, False)
+            ]
             if arguments.search:
                 rates.append(evaluate(model, levels, "policy-astar", iterations=1000).solve_rate)
             row(

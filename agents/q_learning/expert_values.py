@@ -1,6 +1,7 @@
 """What an exact table can tell a Q-learner: expert transitions, and expert Q-values."""
 
 import numpy as np
+from stable_baselines3.common.buffers import ReplayBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 
 from agents.imitation.experts import ExactExpert, ExpertConfig, make_expert, states_along
@@ -67,6 +68,19 @@ def expert_q_values(
     return {"boards": states, "q_values": returns.reshape(-1, 4).astype(np.float32)}
 
 
+def add_transitions(buffer: ReplayBuffer, transitions: Samples) -> Samples:
+    """SB3's buffer takes one transition for each env at a time. Returns those left over."""
+    width = buffer.n_envs
+    while transitions and len(transitions["actions"]) >= width:
+        row, transitions = (
+            select(transitions, slice(width)),
+            select(transitions, slice(width, None)),
+        )
+        observations = propositions(row["before"]), propositions(row["after"])
+        buffer.add(*observations, row["actions"], row["rewards"], row["solved"], [{}] * width)
+    return transitions
+
+
 class ExpertAfterFailure(BaseCallback):
     """After a failed episode, puts an expert's solution of its level into the replay buffer."""
 
@@ -86,13 +100,6 @@ class ExpertAfterFailure(BaseCallback):
                     [self._waiting, expert_transitions(self._starts[slot], self._scorer)]
                 )
             self._starts[slot] = boards_of(self.locals["new_obs"][slot])
-        width = len(self._starts)  # SB3's buffer takes one transition for each env at a time
-        while self._waiting and len(self._waiting["actions"]) >= width:
-            row, self._waiting = (
-                select(self._waiting, slice(width)),
-                select(self._waiting, slice(width, None)),
-            )
-            observations = propositions(row["before"]), propositions(row["after"])
-            buffer = self.model.replay_buffer  # type: ignore[attr-defined]
-            buffer.add(*observations, row["actions"], row["rewards"], row["solved"], [{}] * width)
+        buffer = self.model.replay_buffer  # type: ignore[attr-defined]
+        self._waiting = add_transitions(buffer, self._waiting)
         return True

@@ -94,10 +94,12 @@ class AgentTrainer(Trainer):
             epsilon = first + (last - first) * min(1.0, progress / config.exploration_share)
             agent.exploration_schedule = lambda _: epsilon
         agent.ep_info_buffer, agent.ep_success_buffer = deque(), deque()
+        self.env.busy_seconds = 0.0
         agent.learn(_CHUNK_STEPS, self._callbacks, log_interval=None, reset_num_timesteps=False)
         self.steps = agent.num_timesteps
         logged = agent.logger.name_to_value
         figures = {key[6:]: float(value) for key, value in logged.items() if key.endswith("loss")}
+        figures["env_seconds"] = self.env.busy_seconds
         if agent.ep_info_buffer:
             figures["solve_rate"] = fmean(agent.ep_success_buffer)
             figures["episode_return"] = fmean(episode["r"] for episode in agent.ep_info_buffer)

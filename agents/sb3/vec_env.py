@@ -29,6 +29,7 @@ class SokobanVecEnv(VecEnv):
         self._actions = np.zeros(num_envs, np.int64)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         self._started = time.monotonic()
+        self.busy_seconds = 0.0  # spent stepping, generating and masking
 
     def reset(self) -> Array:
         observations, _ = self.games.reset(seed=self._seeds, options=self._options[0])
@@ -41,6 +42,7 @@ class SokobanVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        began = time.perf_counter()
         observations, rewards, terminated, truncated, batch_info = self.games.step(self._actions)
         self._returns += rewards
         self._lengths += 1
@@ -59,6 +61,7 @@ class SokobanVecEnv(VecEnv):
                 },
             }
             self._returns[slot] = self._lengths[slot] = 0
+        self.busy_seconds += time.perf_counter() - began
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
@@ -80,7 +83,9 @@ class SokobanVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
+        began = time.perf_counter()
         result = getattr(self.games, method_name)(*method_args, **method_kwargs)
+        self.busy_seconds += time.perf_counter() - began
         is_split = method_name in _ONE_RESULT_AN_ENV and result is not None
         return [result[slot] if is_split else result for slot in self._get_indices(indices)]
 

@@ -105,8 +105,11 @@ def _refresh(variant: Variant, tree: Store, node: int) -> None:
     weighted = weights = doubt = visits = 0.0
     while child != NONE:
         best = max(best, _worth(variant, tree, child))
-        weighted += links[child, PLAIN_VISITS] * _worth(variant, tree, child)
-        weights += links[child, PLAIN_VISITS]
+        # The one forced visit to a loop does not count: its value would sink the whole subtree.
+        is_loop = values[child, UNCERTAINTY] == 0 and links[child, FIRST_CHILD] == NONE
+        weight = 0 if is_loop else links[child, PLAIN_VISITS]
+        weighted += weight * _worth(variant, tree, child)
+        weights += weight
         doubt += max(links[child, VISITS], 1) * values[child, UNCERTAINTY]
         visits += max(links[child, VISITS], 1)
         child = links[child, SIBLING]

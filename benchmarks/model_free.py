@@ -1,0 +1,95 @@
+"""Model-free agents on full-size levels. Runs are kept under `--out`, and never trained twice."""
+
+from pathlib import Path
+
+import torch
+
+from agents import evaluate, load_model
+from agents.runs import draw_curves
+from benchmarks.common import collection, data, header, row, run_parts
+from benchmarks.runs import rate_within, schmidt_groups, trained, with_interval
+
+_TEST_SET = "boxoban/unfiltered/test"
+_RECIPES = {
+    "maskable-ppo": ("maskable-ppo", "default", {}),
+    "a2c": ("a2c", "full-size", {}),
+    "ppo": ("ppo", "full-size", {}),
+    "ppo-no-curriculum": ("ppo", "full-size", {"curriculum": None}),
+    "dqn": ("dqn", "full-size", {}),
+}
+
+
+def _budget(arguments):
+    return {"minutes": arguments.minutes} if arguments.minutes else {}
+
+
+def boxoban(arguments):
+    """Each trains on generated levels alone, and then plays Boxoban greedily."""
+    levels, histories = collection(_TEST_SET), {}
+    header("Agent", "Minutes", "Steps", "Stage", "Time in the env", "Solved", "Other masking")
+    for name in arguments.agents.split(","):
+        algorithm, preset, settings = _RECIPES[name]
+        settings = settings | _budget(arguments) | {"exclude": data(_TEST_SET)}
+        model, history = trained(arguments, name, algorithm, settings, preset)
+        histories[name], last = history, history[-1]
+        in_env = sum(each.get("env_seconds", 0) for each in history) / (60 * last["minutes"])
+        other = model.with_settings(masks=not model.config.masks)
+        max_moves = 240 if model.config.pushes else 120
+        row(
+            name,
+            f"{last['minutes']:.0f}",
+            f"{last['steps']:,.0f}",
+            f"{last['stage']:.0f}" if "stage" in last else "",
+            f"{in_env:.1%}",
+            with_interval(evaluate(model, levels, max_moves=max_moves).solved),
+            f"{evaluate(other, levels, max_moves=max_moves).solve_rate:.1%}",
+        )
+    curves = {
+        name: [{key: value for key, value in each.items() if key != "solve_rate"} for each in rows]
+        for name, rows in histories.items()
+    }
+    draw_curves(curves, Path(arguments.pictures, "full-size.png"))
+
+
+def _schmidt_row(name, model):
+    cells = (
+        " / ".join(
+            f"{100 * rate_within(model.with_settings(masks=masks), *group):.1f}"
+            for group in schmidt_groups()
+        )
+        for masks in (False, True)
+    )
+    row(name, *cells)
+
+
+def ddqn(arguments):
+    """Schmidt 6.1.2."""
+    model, history = trained(arguments, "ddqn", "ddqn", _budget(arguments))
+    header("Agent", "Solved without masks, 1 / 2 / 3 boxes (%)", "With masks")
+    row("published", "96 / 71 / 54", "")
+    _schmidt_row(f"ddqn, {history[-1]['minutes']:.0f} minutes", model)
+
+
+def fine_tuning(arguments):
+    """Schmidt 6.2: PPO goes on from the shipped imitation policy."""
+    settings = {"start_from": "general", "size": ((7, 13), (7, 13)), "boxes": (1, 3)}
+    settings |= {"walk_steps": 50} | _budget(arguments)
+    model, history = trained(arguments, "fine-tune", "ppo", settings, "fine-tune")
+    header("Policy", "Solved without masks, 1 / 2 / 3 boxes (%)", "With masks")
+    _schmidt_row("`general`", load_model("general"))
+    last = history[-1]
+    _schmidt_row(f"after PPO for {last['minutes']:.0f} minutes, {last['steps']:,.0f} steps", model)
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    run_parts(
+        __doc__,
+        boxoban,
+        ddqn,
+        fine_tuning,
+        agents=",".join(_RECIPES),
+        minutes=0.0,  # 0: each preset's own budget
+        out="runs/benchmarks",
+        pictures="docs/images",
+    )

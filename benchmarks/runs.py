@@ -1,0 +1,42 @@
+"""Training and scoring, for the benchmarks that need a model."""
+
+from functools import cache
+from pathlib import Path
+from statistics import fmean
+
+from agents import evaluate, load_model, solve_all, train
+from agents.runs import read_history
+from benchmarks.common import schmidt_levels
+from sokoban_env import LevelGenerator, save_levels
+
+
+def trained(arguments, name, algorithm, settings, preset="default"):
+    """A model and its log. A run that exists under `--out` is finished, not begun again."""
+    folder = Path(arguments.out, name)
+    exists = folder.exists()
+    train(algorithm, folder, preset=preset, resume=exists, settings={} if exists else settings)
+    return load_model(folder), read_history(folder)
+
+
+def held_out(arguments, name, rooms, count):
+    """Test levels, and the settings that keep them out of training."""
+    levels = LevelGenerator(**rooms).levels(count, seed=2024)
+    path = Path(arguments.out, f"{name}.xsb")
+    save_levels(levels, path)
+    return levels, rooms | {"exclude": path}
+
+
+@cache
+def schmidt_groups(large=False):
+    """1,000 levels, a third for each box count, with move limits of twice the fewest moves."""
+    groups = [schmidt_levels(boxes, 334 if boxes == 1 else 333, large) for boxes in (1, 2, 3)]
+    return [(each, [2 * r.moves for r in solve_all(each, "move-astar")]) for each in groups]
+
+
+def rate_within(model, levels, limits):
+    results = evaluate(model, levels, max_moves=max(limits)).results
+    return fmean(r.solved and r.moves <= most for r, most in zip(results, limits, strict=True))
+
+
+def with_interval(estimate):
+    return f"{estimate.mean:.1%} ({100 * estimate.low:.1f}-{100 * estimate.high:.1f})"
