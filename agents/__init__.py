@@ -9,12 +9,37 @@ from agents.search.results import Result
 from agents.search.solving import solve, solve_all
 
 if TYPE_CHECKING:
-    from agents.models import Model, load_model
-    from agents.training.algorithms import train
+    from agents.models import Model, average_models, load_model
+    from agents.networks.config import NetworkConfig
+    from agents.runs import read_history
+    from agents.training.algorithms import preset_config, train
+    from agents.watching import episode_frames
 
-__all__ = ["Model", "Result", "evaluate", "load_model", "solve", "solve_all", "train"]
+__all__ = [
+    "Model",
+    "NetworkConfig",
+    "Result",
+    "average_models",
+    "episode_frames",
+    "evaluate",
+    "load_model",
+    "preset_config",
+    "read_history",
+    "solve",
+    "solve_all",
+    "train",
+]
 
-_NEED_TORCH = {"Model": "models", "load_model": "models", "train": "training.algorithms"}
+_NEED_TORCH = {
+    "Model": "models",
+    "NetworkConfig": "networks.config",
+    "average_models": "models",
+    "episode_frames": "watching",
+    "load_model": "models",
+    "preset_config": "training.algorithms",
+    "read_history": "runs",
+    "train": "training.algorithms",
+}
 
 
 def __getattr__(name: str) -> Any:

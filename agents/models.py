@@ -32,16 +32,20 @@ class Prediction(NamedTuple):
 
 
 class Model:
-    """An inference copy of a network. `about` records how it was trained."""
+    """An inference copy of a network. `about` records how it was trained.
+
+    Without `weights` it is untrained.
+    """
 
     def __init__(
         self,
         config: NetworkConfig,
-        weights: dict[str, torch.Tensor],
+        weights: dict[str, torch.Tensor] | None = None,
         about: dict[str, Any] | None = None,
         device: str = "cpu",
     ) -> None:
         self.config, self.about = config, about or {}
+        weights = build_network(config).state_dict() if weights is None else weights
         self.weights = {name: tensor.detach().cpu().clone() for name, tensor in weights.items()}
         self._network = self.trainable_network().to(check_device(device)).eval()
         self._network.prepare_for_inference()
@@ -139,9 +143,9 @@ def load_model(source: PathLike, device: str = "cpu") -> Model:
     check_device(device)
     try:
         model = Model(
-            from_data(NetworkConfig, tree["network"]), tree["weights"], tree["about"], device
+            from_data(NetworkConfig, tree["network"]), dict(tree["weights"]), tree["about"], device
         )
-    except (KeyError, RuntimeError, SokobanError) as error:
+    except (KeyError, TypeError, RuntimeError, SokobanError) as error:
         raise SokobanError(f"{path} is corrupt: its weights do not fit its description") from error
     if not all(tensor.isfinite().all() for tensor in model.weights.values()):
         raise SokobanError(f"{path} holds weights that are not finite; its training diverged")

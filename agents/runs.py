@@ -102,6 +102,7 @@ class Run:
 
 
 def read_history(folder: PathLike) -> list[Row]:
+    """The rows of a run's log, each with only the figures measured at that point."""
     with Path(folder, "progress.csv").open() as file:
         return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(file)]
 

@@ -87,7 +87,7 @@ def ge_chapter_4(arguments):
     runs = {
         "ExIt, deterministic": ("exit", search | {"search.stochastic": False}),
         "ExIt, stochastic": ("exit", search | {"search.stochastic": True}),
-        "imitation": ("imitation", {"expert.dead_share": 0.2}),
+        "imitation": ("imitation", {"expert.kind": "astar", "expert.dead_share": 0.2}),
         "A2C": ("a2c", {}),
     }
     figure, budgets = Figure((11, 3.4), layout="constrained"), [2**power for power in range(1, 11)]

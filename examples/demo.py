@@ -4,10 +4,7 @@ import argparse
 from itertools import chain, count
 from pathlib import Path
 
-from agents import Model, evaluate, train
-from agents.networks.building import build_network
-from agents.training.algorithms import preset_config
-from agents.watching import episode_frames
+from agents import Model, episode_frames, evaluate, preset_config, train
 from sokoban_env import LevelGenerator, save_levels
 from sokoban_env.rendering import save_gif
 
@@ -16,12 +13,10 @@ parser.add_argument("--minutes", type=float, default=1)
 minutes = parser.parse_args().minutes
 
 folder = next(path for n in count(1) if not (path := Path("runs", f"demo-{n}")).exists())
-print("Compiling the kernels takes about a minute the first time.", flush=True)
 unseen = LevelGenerator(size=(7, 7), boxes=1).levels(200, seed=2024)
 save_levels(unseen, folder / "unseen.xsb")
 
-network = preset_config("ppo").network
-untrained = Model(network, build_network(network).state_dict())
+untrained = Model(preset_config("ppo").network)
 before = evaluate(untrained, unseen, max_moves=120).solve_rate
 print(f"before training: solves {before:.1%} of {len(unseen)} unseen levels", flush=True)
 

@@ -3,8 +3,7 @@
 import argparse
 import tempfile
 
-from agents import evaluate, train
-from agents.runs import read_history
+from agents import evaluate, read_history, train
 from sokoban_env import LevelGenerator
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -20,7 +19,5 @@ for row in read_history(out):
         print(f"{row['minutes']:4.1f} min  {'#' * round(50 * row['validation_solve_rate'])}")
 
 levels = LevelGenerator(**rooms).levels(50, seed=2024)
-for algorithm in ("policy",):
-    result = evaluate(model, levels, algorithm, max_moves=120)
-    print(f"{algorithm} solves {result.solve_rate:.0%} of new levels")
+print(f"the greedy policy solves {evaluate(model, levels).solve_rate:.0%} of new levels")
 print(f"watch it: sokoban watch {out} --overlay")

@@ -3,8 +3,7 @@
 import argparse
 import tempfile
 
-from agents import evaluate, train
-from agents.runs import read_history
+from agents import evaluate, read_history, train
 from sokoban_env import LevelGenerator
 
 parser = argparse.ArgumentParser(description=__doc__)

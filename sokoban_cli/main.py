@@ -2,12 +2,9 @@
 
 import os
 import sys
-import threading
 import warnings
-from typing import Any
 
 import typer
-from numba.core import event
 
 from sokoban_cli import (
     convert,
@@ -53,23 +50,7 @@ def _about(version: bool = typer.Option(False, "--version", help="Print the vers
         raise typer.Exit
 
 
-class _CompileNotice(event.Listener):
-    """Explains the wait, once, when numba has been compiling for a second."""
-
-    def __init__(self) -> None:
-        self._timer = threading.Timer(1.0, tell, ["compiling kernels; later runs use the cache"])
-        self._timer.daemon = True
-
-    def on_start(self, _: Any) -> None:
-        if self._timer.ident is None:
-            self._timer.start()
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
 def main() -> None:
-    event.register("numba:compile", _CompileNotice())
     warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
     sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:

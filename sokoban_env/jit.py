@@ -10,10 +10,15 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 import numpy as np
 import numpy.typing as npt
+from numba.core import event
+
+from sokoban_env.compile_notice import CompileNotice
 
 Array: TypeAlias = npt.NDArray[Any]
 signed = cast(Callable[[Any], int], np.int64)  # in a kernel, int() keeps a narrow or unsigned type
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+event.register("numba:compile", CompileNotice())
 
 
 def _widen(kind: Any) -> Any:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,6 +46,12 @@ def as_collection(levels: Levels) -> LevelCollection:
     return load_levels(levels)
 
 
+@cache
+def _compile_generator() -> None:
+    """The long wait, and its notice, belong to the constructor: `reset` never prints."""
+    LevelGenerator((5, 5), 1).boards(np.zeros(1, np.uint64))
+
+
 @kernel
 def _next_seeds(streams: Array, slots: Array, seeds: Array) -> None:
     for index in range(len(slots)):
@@ -78,6 +85,7 @@ class LevelSupply:
             self._boards = self.levels.boards(spans and (spans[0][1], spans[1][1]))
             self._boards = self._held_out.remove_from(self._boards)
         else:
+            _compile_generator()
             given: dict[str, Any] = {"size": size, "boxes": boxes}
             changes = {name: value for name, value in given.items() if value is not None}
             self._generator = replace(generator or LevelGenerator(), **changes)

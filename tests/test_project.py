@@ -1,7 +1,9 @@
 import ast
+import os
 import re
 import runpy
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -34,6 +36,26 @@ def test_imports_point_one_way():
         imports_of("sokoban_env")
     )
     assert "sokoban_cli" not in set(imports_of("agents"))
+
+
+def test_examples_import_only_public_names():
+    for path in (ROOT / "examples").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith(("agents", "sokoban")):
+                assert {alias.name for alias in node.names} <= {*import_module(node.module).__all__}
+
+
+def test_a_cold_start_says_that_it_compiles_and_reset_stays_silent(python, tmp_path):
+    code = """
+import logging, sys, gymnasium, sokoban_env.compile_notice
+sokoban_env.compile_notice._PATIENCE_SECONDS = 0
+logging.basicConfig(stream=sys.stdout, format="%(message)s")
+env = gymnasium.make("Sokoban-v0")
+print("made")
+env.reset()
+"""
+    printed = python("-c", code, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert printed == "compiling kernels; later runs use the cache\nmade\n"
 
 
 def test_search_needs_no_torch_and_the_rest_names_the_extra(python):

@@ -94,7 +94,7 @@ def _presets(default: AgentConfig) -> dict[str, AgentConfig]:
         "default": default,
         "window": replace(default, network=_WINDOW, optimizer="adam", learning_rate=1e-3),
         "full-size": replace(
-            default, network=replace(_SMALL, blocks=4), level_repeats=4, minutes=30
+            default, network=replace(_SMALL, blocks=4), level_repeats=8, minutes=30
         ),
     }
 
@@ -135,7 +135,7 @@ PRESETS = {
         "default": PPOConfig(
             network=NetworkConfig(channels=48, blocks=4),
             max_episode_steps=240,
-            level_repeats=4,
+            level_repeats=8,
             gamma=0.95,
             ent_coef=0.01,
             n_epochs=1,

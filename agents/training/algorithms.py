@@ -30,6 +30,7 @@ _MAY_CHANGE = {"minutes", "steps", "device", "threads", "jobs", "ray", "checkpoi
 
 
 def preset_config(algorithm: str, preset: str = "default") -> TrainingConfig:
+    """The settings that `train` starts from, as a frozen dataclass."""
     check_choice("the algorithm", algorithm, _PACKAGES)
     presets = import_module(f"{_PACKAGES[algorithm]}.config").PRESETS[algorithm]
     check_choice(f"the preset of {algorithm}", preset, presets)

@@ -24,7 +24,6 @@ COMMAND = [sys.executable, "-m", "sokoban_cli"]
 def sokoban(capsys, monkeypatch, tmp_path):
     """Runs a command line in this process, and returns its status, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sokoban_cli.main._CompileNotice.on_start", lambda *_: None)
     (tmp_path / "mixed.xsb").write_text(MIXED)
 
     def run(line):
