@@ -1,6 +1,7 @@
 """Settings and presets of the SB3 trainers."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.settings import check_positive, check_shares
@@ -89,18 +90,18 @@ class DQNConfig(AgentConfig):
         check_shares(self, "tau")
 
 
-def _presets(default: AgentConfig) -> dict[str, AgentConfig]:
+def _presets(default: AgentConfig, **full_size: Any) -> dict[str, AgentConfig]:
+    # On 10x10 levels most steps of a long episode come after the level is lost, so they are cut.
+    larger = {"network": replace(_SMALL, blocks=4), "max_episode_steps": 64, "level_repeats": 5}
     return {
         "default": default,
         "window": replace(default, network=_WINDOW, optimizer="adam", learning_rate=1e-3),
-        "full-size": replace(
-            default, network=replace(_SMALL, blocks=4), level_repeats=8, minutes=30
-        ),
+        "full-size": replace(default, minutes=30, **(larger | full_size)),
     }
 
 
 PRESETS = {
-    "a2c": _presets(A2CConfig())
+    "a2c": _presets(A2CConfig(), learning_rate=1.5e-3, ent_coef=0.08)
     | {
         "ge": A2CConfig(
             network=NetworkConfig("ge", "moves", masks=False),
@@ -120,7 +121,7 @@ PRESETS = {
             learning_rate=7e-4,
         )
     },
-    "ppo": _presets(PPOConfig())
+    "ppo": _presets(PPOConfig(), learning_rate=1.5e-3, ent_coef=0.06, n_epochs=1, batch_size=128)
     | {
         "fine-tune": PPOConfig(
             curriculum=None,
@@ -142,5 +143,14 @@ PRESETS = {
             batch_size=128,
         )
     },
-    "dqn": _presets(DQNConfig()),
+    "dqn": _presets(
+        DQNConfig(),
+        learning_rate=1e-3,
+        max_episode_steps=50,
+        n_steps=5,
+        gamma=0.93,
+        epsilon=(0.3, 0.08),
+        exploration_share=0.1,
+        curriculum=Curriculum(min_solve_rate=0.4, min_iterations=2, plateau=0.05, stride=5),
+    ),
 }
