@@ -13,6 +13,7 @@ from agents.actions import NO_ACTION, STEP_COST
 from agents.networks.base import Network
 from agents.networks.building import build_network, check_device
 from agents.networks.config import NetworkConfig
+from agents.networks.threads import torch_threads
 from agents.settings import from_data
 from sokoban_env.errors import LevelError, SokobanError
 from sokoban_env.files import PathLike
@@ -22,6 +23,7 @@ from sokoban_env.level import Level, crop_board, pad_boards
 MODEL_FILE = "model.safetensors"
 PRETRAINED = Path(__file__).with_name("pretrained")
 _Q_TEMPERATURE = 0.1
+_LARGE_ARCHITECTURES = ("ge", "schmidt", "ta")  # only these gain from more threads
 _BATCH_FLOOR_CELLS = 3000  # larger batches fall out of a core's cache
 
 
@@ -45,10 +47,11 @@ class Model:
         device: str = "cpu",
     ) -> None:
         self.config, self.about = config, about or {}
-        weights = build_network(config).state_dict() if weights is None else weights
-        self.weights = {name: tensor.detach().cpu().clone() for name, tensor in weights.items()}
-        self._network = self.trainable_network().to(check_device(device)).eval()
-        self._network.prepare_for_inference()
+        with torch_threads(1):
+            weights = build_network(config).state_dict() if weights is None else weights
+            self.weights = {name: each.detach().cpu().clone() for name, each in weights.items()}
+            self._network = self.trainable_network().to(check_device(device)).eval()
+            self._network.prepare_for_inference()
 
     def trainable_network(self) -> Network:
         network = build_network(self.config)
@@ -101,10 +104,11 @@ class Model:
     def predict(self, boards: Array, actions: Array) -> Prediction:
         """Evaluate (n, height, width) boards, each with its row of actions padded with -1."""
         batches = min(len(boards), -(-int(np.count_nonzero(boards)) // _BATCH_FLOOR_CELLS))
-        parts = [self._evaluate(part) for part in np.array_split(boards, batches)]
-        scores, value, distance = (
-            torch.cat(head).cpu().numpy() for head in zip(*parts, strict=True)
-        )
+        is_large = self.config.architecture in _LARGE_ARCHITECTURES
+        with torch_threads(torch.get_num_threads() if is_large else 1):
+            parts = [self._evaluate(part) for part in np.array_split(boards, batches)]
+            heads = [torch.cat(head).cpu().numpy() for head in zip(*parts, strict=True)]
+        scores, value, distance = heads
         logits = np.take_along_axis(scores, np.maximum(actions, 0), 1)
         if self.config.values == "outcome":
             value = 0.5 + 0.5 * np.tanh(value / 2)

@@ -72,10 +72,8 @@ def general(arguments):
 
 def heuristics(arguments):
     """Schmidt's tables 2 and 7: A* over moves, cut off at 1,000 iterations."""
-    model, sets = (
-        load_model(arguments.model or "general"),
-        [schmidt_levels(b, 50) for b in (1, 2, 3)],
-    )
+    model = load_model(arguments.model or "general")
+    sets = [schmidt_levels(b, 50) for b in (1, 2, 3)]
     header(
         "Heuristic",
         "Solved with 1 / 2 / 3 boxes (%)",

@@ -66,12 +66,10 @@ def gym_sokoban_generation(count):
 
 def gym_sokoban_episodes(steps):
     """Random play: each episode's first board, then (action, board, reward, done, info) a step."""
-    env, rng, episodes, left = (
-        _old_env(0, dim_room=(7, 7), num_boxes=2),
-        random.Random(0),
-        [],
-        int(steps),
-    )
+    env = _old_env(0, dim_room=(7, 7), num_boxes=2)
+    rng = random.Random(0)
+    episodes = []
+    left = int(steps)
 
     def text():
         symbols = np.array(list("# .*$@"))[env.room_state]

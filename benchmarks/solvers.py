@@ -68,10 +68,8 @@ def auto(arguments):
     for name in ("microban1.txt", "microban3.txt", "xsokoban.xsb"):
         results = list(solve_all(collection(f"collections/{name}"), time_limit=arguments.seconds))
         unsolved = [number for number, result in enumerate(results, 1) if not result.solved]
-        seconds, peak = (
-            sum(r.seconds for r in results if r.solved),
-            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-        )
+        seconds = sum(r.seconds for r in results if r.solved)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         row(
             name,
             f"{len(results) - len(unsolved)} of {len(results)}",

@@ -40,12 +40,10 @@ def new_box_paths(size: int) -> BoxPaths:
 def find_blocks(paths: BoxPaths, cells: Array, width: int) -> None:
     """Tarjan's biconnected components. Call it, with the moving box lifted, before `spread`."""
     order, block = paths.order, paths.block
-    low, parent, tried, by_order = (
-        paths.search[0],
-        paths.search[1],
-        paths.search[2],
-        paths.search[3],
-    )
+    low = paths.search[0]
+    parent = paths.search[1]
+    tried = paths.search[2]
+    by_order = paths.search[3]
     fill(order, 0)
     visits = paths.counts[1] = 0
     for root in range(len(cells)):

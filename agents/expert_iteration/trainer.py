@@ -77,10 +77,8 @@ class ExitTrainer(Trainer):
 
     def _challenge(self, best: Model) -> bool:
         """Shou's tournament, for one player: both networks search the same fixed levels."""
-        search, challenger = (
-            replace(self.config.search, stochastic=False, dirichlet_share=0.0),
-            self.model(),
-        )
+        search = replace(self.config.search, stochastic=False, dirichlet_share=0.0)
+        challenger = self.model()
         new, old = (
             [
                 length
@@ -89,10 +87,8 @@ class ExitTrainer(Trainer):
             ]
             for model in (challenger, best)
         )
-        wins, losses = (
-            sum(a < b for a, b in zip(new, old, strict=True)),
-            sum(a > b for a, b in zip(new, old, strict=True)),
-        )
+        wins = sum(a < b for a, b in zip(new, old, strict=True))
+        losses = sum(a > b for a, b in zip(new, old, strict=True))
         promoted = wins > 0 and wins >= _GATE_SHARE * (wins + losses)
         self._best = challenger if promoted else best
         return promoted

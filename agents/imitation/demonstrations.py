@@ -83,11 +83,9 @@ def demonstrate(
     while row < len(labels.boards):
         copy_into(labels.boards[row], cells)
         count = _label(table, mover, labels, row, spare)
-        distance, outcomes, actions = (
-            labels.distances[row],
-            labels.outcomes[row],
-            labels.actions[row],
-        )
+        distance = labels.distances[row]
+        outcomes = labels.outcomes[row]
+        actions = labels.actions[row]
         fatal = _pick(outcomes[:count], DEAD, DEAD, stream)
         worst = distance + 1000 if uniform(stream) < noise else distance - 1
         slot = _pick(outcomes[:count], 0, worst, stream)

@@ -130,10 +130,8 @@ class ExactExpert(Expert):
         distance = self.table.distance(board)
         if not distance:
             return None if distance is None else []
-        actions, labels = (
-            np.zeros(distance, np.int64),
-            self._as_labels(self._blank(board[None].copy())),
-        )
+        actions = np.zeros(distance, np.int64)
+        labels = self._as_labels(self._blank(board[None].copy()))
         follow_table(self.table.arrays, self._mover, labels, self._scratch[0], actions)
         return list(actions.tolist())
 

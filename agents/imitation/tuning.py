@@ -9,8 +9,8 @@ import optuna
 from agents.executors import Executor
 from agents.imitation.config import ImitationConfig
 from agents.imitation.trainer import ImitationTrainer
+from agents.networks.threads import training_settings
 from agents.settings import with_changes
-from agents.training.loop import torch_settings
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
 
@@ -51,6 +51,6 @@ def search_networks(
         pruner=optuna.pruners.HyperbandPruner(1, epochs),
     )
     study.sampler = optuna.samplers.TPESampler(seed=seed + len(study.trials))
-    with torch_settings(base.threads):
+    with training_settings(base.threads):
         study.optimize(objective, trials, catch=(SokobanError,))
     return dict(study.best_params)

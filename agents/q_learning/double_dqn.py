@@ -54,11 +54,9 @@ class DoubleDQN(DQN):
     ) -> None:
         check_choice("exploration", exploration, EXPLORATIONS)
         super().__init__(*arguments, tau=tau, **keywords)  # type: ignore[misc]
-        self.exploration, self.temperature, self.ucb_constant = (
-            exploration,
-            temperature,
-            ucb_constant,
-        )
+        self.exploration = exploration
+        self.temperature = temperature
+        self.ucb_constant = ucb_constant
         self._rng = np.random.default_rng(self.seed)
         self._tries: dict[bytes, Array] = defaultdict(lambda: np.zeros(4))
 

@@ -60,11 +60,9 @@ def expert_q_values(
             scorer,
         )
         returns[rows] += discount * step["rewards"]
-        rows, current, discount = (
-            rows[~step["solved"]],
-            step["after"][~step["solved"]],
-            discount * gamma,
-        )
+        rows = rows[~step["solved"]]
+        current = step["after"][~step["solved"]]
+        discount = discount * gamma
     return {"boards": states, "q_values": returns.reshape(-1, 4).astype(np.float32)}
 
 
@@ -72,10 +70,8 @@ def add_transitions(buffer: ReplayBuffer, transitions: Samples) -> Samples:
     """SB3's buffer takes one transition for each env at a time. Returns those left over."""
     width = buffer.n_envs
     while transitions and len(transitions["actions"]) >= width:
-        row, transitions = (
-            select(transitions, slice(width)),
-            select(transitions, slice(width, None)),
-        )
+        row = select(transitions, slice(width))
+        transitions = select(transitions, slice(width, None))
         observations = propositions(row["before"]), propositions(row["after"])
         buffer.add(*observations, row["actions"], row["rewards"], row["solved"], [{}] * width)
     return transitions

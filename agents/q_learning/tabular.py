@@ -45,10 +45,8 @@ def _add_edges(space: Space, store: Store, table: Table, node: int) -> None:
         events = (
             SOLVED if placed == space.goals else ONTO_GOAL if gain > 0 else OFF_GOAL if gain else 0
         )
-        edge[_CHILD], edge[_ACTION] = (
-            find_or_add(store, space.children[index])[0],
-            space.actions[index],
-        )
+        edge[_CHILD] = find_or_add(store, space.children[index])[0]
+        edge[_ACTION] = space.actions[index]
         edge[_REWARD] = edge[_Q] = table.rewards[events | MOVED]
     store.links[node, _FIRST_EDGE], store.links[node, _LAST_EDGE] = first, first + count
     table.counters[_EDGES] += count

@@ -92,7 +92,11 @@ class DQNConfig(AgentConfig):
 
 def _presets(default: AgentConfig, **full_size: Any) -> dict[str, AgentConfig]:
     # On 10x10 levels most steps of a long episode come after the level is lost, so they are cut.
-    larger = {"network": replace(_SMALL, blocks=4), "max_episode_steps": 64, "level_repeats": 5}
+    larger: dict[str, Any] = {
+        "network": replace(_SMALL, blocks=4),
+        "max_episode_steps": 64,
+        "level_repeats": 5,
+    }
     return {
         "default": default,
         "window": replace(default, network=_WINDOW, optimizer="adam", learning_rate=1e-3),

@@ -91,10 +91,8 @@ def _solve_guided(
     algorithm: str, model: "Model", options: SolverOptions, boards: Sequence[Any]
 ) -> list[Result]:
     shape = max(len(board) for board in boards), max(board.shape[1] for board in boards)
-    padded, search = (
-        [pad_boards(board, shape) for board in boards],
-        _function(GUIDED_SOLVERS[algorithm]),
-    )
+    padded = [pad_boards(board, shape) for board in boards]
+    search = _function(GUIDED_SOLVERS[algorithm])
     if algorithm == "puct":
         return list(search(np.stack(padded), model, options))
     tasks = [Task(board, model, options, Tally()) for board in padded]

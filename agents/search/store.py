@@ -150,10 +150,8 @@ class Arena:
         return Store(states, *columns, slots, np.zeros(1, np.int64))
 
     def heaps(self, count: int, payload: int) -> Heaps:
-        keys, entries = (
-            self.zeros((1024,), np.int64),
-            self.zeros((1024, PAYLOAD + payload), np.int32),
-        )
+        keys = self.zeros((1024,), np.int64)
+        entries = self.zeros((1024, PAYLOAD + payload), np.int32)
         return Heaps(keys, entries, np.full(count, NONE), np.zeros(1, np.int64))
 
     def room_in_store(self, store: Store, wanted: int, indexed: bool = True) -> Store:

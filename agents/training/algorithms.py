@@ -8,10 +8,11 @@ from typing import Any
 
 from agents.executors import open_executor
 from agents.models import Model
+from agents.networks.threads import training_settings
 from agents.runs import Run, check_is_free, read_run_config
 from agents.settings import from_data, with_changes
 from agents.training.config import TrainingConfig
-from agents.training.loop import TrainingLoop, torch_settings
+from agents.training.loop import TrainingLoop
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.files import PathLike
 
@@ -97,7 +98,7 @@ def train(
         config = with_changes(config, settings)
         check_is_free(out)
     trainer_class = import_module(f"{_PACKAGES[algorithm]}.trainer").TRAINER
-    with torch_settings(config.threads), open_executor(config.jobs, config.ray) as executor:
+    with training_settings(config.threads), open_executor(config.jobs, config.ray) as executor:
         trainer = trainer_class(config, executor)  # bad settings fail before a folder is made
         with closing(Run(out)) as run:
             loop = TrainingLoop(algorithm, config, trainer, run)

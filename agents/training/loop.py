@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-import torch
-
 from agents.evaluation import evaluate
 from agents.models import MODEL_FILE, Model
 from agents.progress import progress_bar
@@ -37,18 +35,6 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
         yield asked
     finally:
         signal.signal(signal.SIGINT, previous)
-
-
-@contextmanager
-def torch_settings(threads: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    torch.set_flush_denormal(True)  # denormal gradients slow a CPU down many times over
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
-        torch.set_flush_denormal(False)
 
 
 class TrainingLoop:

@@ -25,10 +25,8 @@ def _trapped_excess(cells: Array, cell: int, along: int, across: int) -> int:
 @inner
 def crowds_a_wall(maze: Maze, cells: Array, box: int) -> bool:
     """The test for one box's own runs."""
-    row, column = (
-        _trapped_excess(cells, box, 1, maze.width),
-        _trapped_excess(cells, box, maze.width, 1),
-    )
+    row = _trapped_excess(cells, box, 1, maze.width)
+    column = _trapped_excess(cells, box, maze.width, 1)
     return bool(max(row, column) > maze.spare[0])
 
 

@@ -12,6 +12,7 @@ from agents.networks.building import build_network
 from agents.networks.config import NetworkConfig
 from agents.networks.floor_conv import gather_conv
 from agents.networks.muon import Muon
+from agents.networks.threads import torch_threads
 from agents.search.puct.searcher import halving_schedule
 from agents.search.solving import GUIDED_SOLVERS
 from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
@@ -60,14 +61,10 @@ def test_the_compiled_convolution_equals_plain_torch(channels):
 @pytest.mark.parametrize("actions", ["moves", "pushes"])
 def test_training_keeps_the_residual_network_equivariant(actions):
     config = NetworkConfig(actions=actions, channels=32, blocks=2)
-    model, boards = (
-        Model(config, trained_a_little(config).state_dict()),
-        np.pad(BOARDS, ((0, 0), (0, 4), (0, 3))),
-    )
-    change, listed = (
-        Augmentation(boards, np.random.default_rng(0)),
-        successors(boards, config.pushes, False).actions,
-    )
+    model = Model(config, trained_a_little(config).state_dict())
+    boards = np.pad(BOARDS, ((0, 0), (0, 4), (0, 3)))
+    change = Augmentation(boards, np.random.default_rng(0))
+    listed = successors(boards, config.pushes, False).actions
     moved = np.where(
         listed < 0, -1, (change.pushes if config.pushes else change.moves)(listed.clip(0))
     )
@@ -81,10 +78,8 @@ def test_training_keeps_the_residual_network_equivariant(actions):
 def test_a_stored_model_predicts_as_its_network_did(config, tmp_path):
     network = trained_a_little(config)
     Model(config, network.state_dict()).save(tmp_path / "model.safetensors")
-    model, actions = (
-        pickle.loads(pickle.dumps(load_model(tmp_path))),
-        successors(BOARDS, config.pushes, False).actions,
-    )
+    model = pickle.loads(pickle.dumps(load_model(tmp_path)))
+    actions = successors(BOARDS, config.pushes, False).actions
     assert not any("BatchNorm" in type(module).__name__ for module in model._network.modules())
     prediction = model.predict(BOARDS, actions)
     np.testing.assert_allclose(
@@ -96,10 +91,8 @@ def test_a_stored_model_predicts_as_its_network_did(config, tmp_path):
 @pytest.mark.parametrize("actions", ["moves", "pushes"])
 @pytest.mark.parametrize("algorithm", sorted(set(GUIDED_SOLVERS) - {"policy"}))
 def test_searches_solve_small_levels_even_with_an_untrained_network(algorithm, actions):
-    model, levels = (
-        untrained(NetworkConfig(actions=actions, channels=16, blocks=1)),
-        LevelGenerator((6, 6), 1).levels(8, 0),
-    )
+    model = untrained(NetworkConfig(actions=actions, channels=16, blocks=1))
+    levels = LevelGenerator((6, 6), 1).levels(8, 0)
     results = solve_all(levels, algorithm, model, rollouts=actions == "moves")
     assert all(
         reference.solves(level, result.solution)
@@ -164,3 +157,11 @@ def test_an_array_that_is_no_board_is_refused_before_a_kernel_sees_it():
     noise = np.random.default_rng(0).integers(16, size=(2, 7, 7), dtype=np.uint8)
     with pytest.raises(LevelError, match="walls all round"):
         untrained(CONFIGS[0]).predict(noise, np.zeros((2, 1), int))
+
+
+def test_a_small_model_predicts_on_one_thread_and_leaves_the_setting_alone():
+    model, seen = load_model("exit"), []
+    model._network.register_forward_hook(lambda *_: seen.append(torch.get_num_threads()))
+    with torch_threads(2):
+        model.predict(LevelGenerator().levels(1, 0)[0].board[None], np.zeros((1, 1), int))
+        assert (seen, torch.get_num_threads()) == ([1], 2)

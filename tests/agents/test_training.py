@@ -214,11 +214,9 @@ def _await_checkpoint(process, folder):
 
 
 def test_a_run_killed_ten_times_and_interrupted_once_equals_an_unbroken_one(tmp_path):
-    settings, folder, rng = (
-        EXIT | {"steps": 3000, "gate_levels": 8},
-        tmp_path / "broken",
-        random.Random(0),
-    )
+    settings = EXIT | {"steps": 3000, "gate_levels": 8}
+    folder = tmp_path / "broken"
+    rng = random.Random(0)
     unbroken = run("exit", tmp_path / "unbroken", settings)
     options = [
         f"--set={name}={json.dumps(value)}"
@@ -284,10 +282,10 @@ def test_datasets_are_stored_split_by_level_trained_on_and_tuned_on(tmp_path):
 def test_files_of_format_version_1_still_open(tmp_path):
     for name in ("config.json", "checkpoint.safetensors"):
         (tmp_path / name).write_bytes((FIXTURES / "run-v1" / name).read_bytes())
-    model, steps = (
-        load_model(FIXTURES / "run-v1"),
-        storage.load(tmp_path / "checkpoint.safetensors", "checkpoint")["trainer"]["counters"][0],
-    )
+    model = load_model(FIXTURES / "run-v1")
+    steps = storage.load(tmp_path / "checkpoint.safetensors", "checkpoint")["trainer"]["counters"][
+        0
+    ]
     assert evaluate(model, LevelGenerator((6, 6), 1).levels(10, 0)).solve_rate > 0.5
     assert_same(run("exit", tmp_path, {}, resume=True), model)
     assert run("exit", tmp_path, {}, resume=True, steps=steps + 1).about["steps"] > steps

@@ -169,28 +169,14 @@ def test_play_in_a_real_window(tmp_path):
             [*COMMAND, "play", tmp_path / "two"], env=environment, stdout=subprocess.PIPE, text=True
         )
 
-        def xdotool(*words):
-            subprocess.run(["xdotool", *words], env=environment, check=True, timeout=200)
+        def xdotool(words):
+            command = ["xdotool", *words.split()]
+            return subprocess.check_output(command, env=environment, text=True, timeout=60)
 
         try:
-            xdotool(
-                "search", "--sync", "--onlyvisible", "--pid", str(game.pid), "windowfocus", "--sync"
-            )
-            xdotool(
-                "sleep",
-                "0.5",
-                "key",
-                "--delay",
-                "60",
-                "n",
-                "Up",
-                "r",
-                "Right",
-                "Up",
-                "u",
-                "Right",
-                "q",
-            )
+            window = xdotool(f"search --sync --onlyvisible --pid {game.pid}")
+            xdotool(f"windowfocus --sync {window}")
+            xdotool("sleep 0.5 key --delay 60 n Up r Right Up u Right q")
             assert game.communicate(timeout=200)[0] == "level 2: RR\n"
         finally:
             game.kill()

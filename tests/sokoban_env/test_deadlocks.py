@@ -40,11 +40,9 @@ def test_no_solvable_state_is_called_dead(spare):
                 rng, (7, 7), rng.randint(1, 4 - spare), spare, rng.uniform(0.05, 0.3)
             )
         )
-        table, detector, floor = (
-            ExactTable(level),
-            DeadlockDetector(level),
-            np.flatnonzero(level.board),
-        )
+        table = ExactTable(level)
+        detector = DeadlockDetector(level)
+        floor = np.flatnonzero(level.board)
         boards = np.tile(level.board & 5, (400, 1, 1))
         for board in boards:
             player, *boxes = rng.sample(floor.tolist(), level.boxes + 1)

@@ -71,12 +71,10 @@ def add_node(forest: Forest, mover: Mover, game: int, parent: int, slot: int) ->
     row[EDGES] = (
         list_actions(mover, cells, player, forest.actions[game, node]) if empty_goals else 0
     )
-    row[STATUS], row[PARENT], row[PARENT_SLOT], row[PLAYER] = (
-        PENDING if empty_goals else SOLVED,
-        parent,
-        slot,
-        player,
-    )
+    row[STATUS] = PENDING if empty_goals else SOLVED
+    row[PARENT] = parent
+    row[PARENT_SLOT] = slot
+    row[PLAYER] = player
     fill(forest.children[game, node], UNTRIED)
     fill(forest.visits[game, node], 0)
     fill(forest.totals[game, node], 0)
@@ -119,10 +117,8 @@ def keep_subtree(forest: Forest, game: int, root: int, places: Array) -> None:
         if node != root and (parent < 0 or places[parent] < 0):
             continue
         places[node] = size
-        forest.keys[game, size], forest.values[game, size] = (
-            forest.keys[game, node],
-            forest.values[game, node],
-        )
+        forest.keys[game, size] = forest.keys[game, node]
+        forest.values[game, size] = forest.values[game, node]
         copy_into(forest.boards[game, size], forest.boards[game, node])
         copy_into(forest.totals[game, size], forest.totals[game, node])
         copy_into(forest.priors[game, size], forest.priors[game, node])

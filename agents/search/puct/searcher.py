@@ -124,10 +124,8 @@ class Searcher:
         prediction = self.model.predict(boards, actions)
         self.network_seconds += clock() - started
         np.add.at(self.evaluations, leaves[:, 0], 1)
-        priors, values = (
-            np.exp(prediction.log_policy, dtype=np.float32),
-            prediction.value.astype(np.float32),
-        )
+        priors = np.exp(prediction.log_policy, dtype=np.float32)
+        values = prediction.value.astype(np.float32)
         absorb(forest, self._rules, leaves, priors, values)
 
     def _prepare_roots(self, games: Array, rngs: list[np.random.Generator]) -> None:
@@ -154,10 +152,8 @@ class Searcher:
         """Search from the roots of these games. `rngs` has one generator for every game."""
         forest, config, width = self.forest, self.config, self.forest.noise.shape[1]
         self._prepare_roots(games, rngs)
-        leaves, scores = (
-            np.zeros((len(games) * config.leaf_batch, 2), np.int64),
-            np.zeros((len(games), width)),
-        )
+        leaves = np.zeros((len(games) * config.leaf_batch, 2), np.int64)
+        scores = np.zeros((len(games), width))
         arguments = forest, self._rules, self._mover, games, config.leaf_batch, scores[0], leaves
         while clock() < deadline and (count := collect_leaves(*arguments)):
             self._evaluate(leaves[:count])

@@ -1,0 +1,27 @@
+"""How torch uses the CPU."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    """A small network wants one: with a core busy, two are several times slower."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
+@contextmanager
+def training_settings(threads: int) -> Iterator[None]:
+    torch.set_flush_denormal(True)  # denormal gradients slow a CPU down many times over
+    try:
+        with torch_threads(threads):
+            yield
+    finally:
+        torch.set_flush_denormal(False)
