@@ -139,10 +139,12 @@ PRESETS = {
     "maskable-ppo": {
         "default": PPOConfig(
             network=NetworkConfig(channels=48, blocks=4),
-            max_episode_steps=240,
+            minutes=15,
+            reward="sparse",
             level_repeats=8,
-            gamma=0.95,
-            ent_coef=0.01,
+            learning_rate=1e-3,
+            gae_lambda=0.8,
+            ent_coef=0.1,  # at 0.01 the policy hardens early, and then gets worse
             n_epochs=1,
             batch_size=128,
         )
