@@ -35,9 +35,8 @@ def _thoughts(model: Model, board: Array) -> tuple[list[Arrow], str]:
         Arrow(action >> 2 if model.config.pushes else player, action & 3, math.exp(log_probability))
         for action, log_probability in zip(node.actions, node.log_policy, strict=True)
     ]
-    return [
-        arrow for arrow in arrows if arrow.weight > _FAINTEST_ARROW
-    ], f"   value {node.value:.2f}"
+    visible = [arrow for arrow in arrows if arrow.weight > _FAINTEST_ARROW]
+    return visible, f"   value {node.value:.2f}"
 
 
 def episode_frames(

@@ -37,7 +37,7 @@ def peer(arguments, *call):
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def _vector(envs, seconds=1.0, **settings):
+def vector_speed(envs, seconds=1.0, **settings):
     batch = gym.make_vec("Sokoban-v0", envs, **settings)
     batch.reset(seed=0)
     return steps_per_second(batch.step, envs, seconds)
@@ -60,8 +60,8 @@ def _single(name, **settings):
 def vector(arguments):
     header("Envs", "Ours, pool", "Jumanji", "Ratio", "EnvPool", "Ours, fresh levels")
     for envs in (64, 1024):
-        ours, jumanji = _vector(envs, levels=data(POOL)), peer(arguments, "jumanji", envs)
-        others = peer(arguments, "envpool", envs), _vector(envs, seconds=3)
+        ours, jumanji = vector_speed(envs, levels=data(POOL)), peer(arguments, "jumanji", envs)
+        others = peer(arguments, "envpool", envs), vector_speed(envs, seconds=3)
         row(
             envs,
             f"{ours:,.0f}",
@@ -95,6 +95,8 @@ def generation(arguments):
 
 
 def _in_new_process(code, **variables):
+    """The numbers that the code prints, and then the peak MB of the process, from Linux's /proc."""
+    code += "\nprint(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1024)"
     done = subprocess.run(
         [sys.executable, "-c", code], env=os.environ | variables, capture_output=True, check=True
     )
@@ -113,11 +115,9 @@ def startup(_):
 
 
 def loading(_):
-    """Peak memory is that of the whole process, and is read from Linux's /proc."""
     code = (
         "import time, sokoban_env as s; s.load_levels('starter'); t = time.perf_counter();"
-        "n = len(s.load_levels({!r})); t = time.perf_counter() - t;"
-        "print(n, t, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        "n = len(s.load_levels({!r})); print(n, time.perf_counter() - t)"
     )
     header("Boxoban levels", "Stored as", "Seconds", "Peak MB")
     text = data(POOL).read_bytes()
@@ -125,15 +125,25 @@ def loading(_):
         with tempfile.TemporaryDirectory() as folder:
             for number in range(files):
                 Path(folder, f"{number}.txt").write_bytes(text * copies)
-            levels, seconds, kilobytes = _in_new_process(code.format(folder))
-        row(f"{levels:,.0f}", f"{files} files", f"{seconds:.1f}", f"{kilobytes / 1024:.0f}")
+            levels, seconds, peak = _in_new_process(code.format(folder))
+        row(f"{levels:,.0f}", f"{files} files", f"{seconds:.1f}", f"{peak:.0f}")
 
 
 def scaling(_):
-    header("Envs", "Board", "Steps a second", "Cells a second")
+    code = "from benchmarks.speed import *; print(vector_speed({}, levels=data(POOL), size={}))"
+    header("Envs", "Board", "Steps a second", "Cells a second", "Peak MB")
     for envs, side in ((1024, 10), (10_240, 10), (1024, 32)):
-        rate = _vector(envs, levels=data(POOL), size=(side, side))
-        row(envs, f"{side}x{side}", f"{rate:,.0f}", f"{rate * side * side:,.0f}")
+        rate, peak = _in_new_process(code.format(envs, (side, side)))
+        row(envs, f"{side}x{side}", f"{rate:,.0f}", f"{rate * side * side:,.0f}", f"{peak:.0f}")
+    code = (
+        "from agents import *; train('ppo', {!r}, size=(7, 7), boxes=1, steps={}, "
+        "validation_levels=0); print(60 * read_history({!r})[-1]['minutes'])"
+    )
+    header("Steps of PPO in 7x7 rooms", "Seconds", "Peak MB")
+    for steps in (20_480, 204_800):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds, peak = _in_new_process(code.format(folder, steps, folder))
+        row(f"{steps:,}", f"{seconds:.1f}", f"{peak:.0f}")
 
 
 def agreement(arguments):

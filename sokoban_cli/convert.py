@@ -25,9 +25,8 @@ _PICTURES = ("png", "gif")
 
 def _saved_moves(level: Level, number: int | None) -> str:
     if number is not None and level.solutions:
-        return level.solutions[
-            check_integer("--solution", number, 1, len(level.solutions)) - 1
-        ].moves
+        check_integer("--solution", number, 1, len(level.solutions))
+        return level.solutions[number - 1].moves
     for solution in level.solutions:
         if is_solution(level, solution.moves):
             return solution.moves

@@ -19,9 +19,7 @@ from agents.training.trainer import Trainer
 
 PHASES = ("basic", "calibrated", "imitated")
 _GATE_LEVELS_FROM = 2**40  # far beyond any level that is trained on
-_GATE_SHARE = (
-    0.55  # of the levels where one network does better: it alone solves, or in fewer actions
-)
+_GATE_SHARE = 0.55  # of the levels that one network alone solves, or solves in fewer actions
 
 
 class ExitTrainer(Trainer):
@@ -69,10 +67,9 @@ class ExitTrainer(Trainer):
                 samples = self._queue.sample(self.config.batch_size, self.rng)
                 losses = self.losses(augment(samples, self.network_config.pushes, self.rng), phase)
                 self.update(torch.stack(list(losses.values())).sum(), rate, only)
+                prefix = f"{PHASES[phase]}_" if is_forecast else ""
                 for name, loss in losses.items():
-                    logged[
-                        f"{PHASES[phase]}_{name}_loss" if is_forecast else f"{name}_loss"
-                    ].append(loss.item())
+                    logged[f"{prefix}{name}_loss"].append(loss.item())
         return {name: fmean(values) for name, values in logged.items()}
 
     def _challenge(self, best: Model) -> bool:
@@ -108,9 +105,8 @@ class ExitTrainer(Trainer):
         figures["solve_rate"] = fmean(
             length < NEVER for result in results for length in result.lengths
         )
-        figures["network_time_share"] = sum(r.network_seconds for r in results) / sum(
-            r.seconds for r in results
-        )
+        in_network = sum(result.network_seconds for result in results)
+        figures["network_time_share"] = in_network / sum(result.seconds for result in results)
         if self._best and (self.iterations + 1) % config.gate_interval == 0:
             figures["promoted"] = self._challenge(self._best)
         if self.curriculum:

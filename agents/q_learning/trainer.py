@@ -64,20 +64,14 @@ class DDQNTrainer(AgentTrainer):
             batch = self._labelled.sample(config.batch_size, self.rng)
             batch["actions"] = torch.arange(4).expand(config.batch_size, 4).numpy()
             batch = augment(batch, False, self.rng)
-            values = (
-                self.network(batch["boards"])
-                .q_values()
-                .gather(1, self.network.tensor(batch["actions"]))
-            )
+            turned_actions = self.network.tensor(batch["actions"])
+            values = self.network(batch["boards"]).q_values().gather(1, turned_actions)
             target = self.network.tensor(batch["q_values"])
             # The greedy policy hangs on gaps far smaller than the values, so they count extra.
             best = target.argmax(1, keepdim=True)
             gaps = (values - values.gather(1, best)) - (target - target.gather(1, best))
-            loss = (
-                values - target
-            ).square().mean() + _ADVANTAGE_WEIGHT * torch.nn.functional.huber_loss(
-                gaps, torch.zeros_like(gaps), delta=0.02
-            )
+            gap_loss = torch.nn.functional.huber_loss(gaps, torch.zeros_like(gaps), delta=0.02)
+            loss = (values - target).square().mean() + _ADVANTAGE_WEIGHT * gap_loss
             self.update(loss, config.rate_at(progress))
             losses.append(loss.item())
         self.agent.q_net_target.load_state_dict(self.agent.q_net.state_dict())
@@ -90,6 +84,13 @@ class DDQNTrainer(AgentTrainer):
         if progress < share:
             return self._pretrain(0.9 * progress / share)
         return super().iterate((progress - share) / (1 - share))
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {"labelled": self._labelled.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self._labelled.restore(state["labelled"])
 
 
 TRAINER = DDQNTrainer

@@ -128,9 +128,7 @@ class AgentTrainer(Trainer):
         super().restore(state)
         agent = self.agent
         agent.num_timesteps = self.steps
-        agent.set_random_seed(
-            (self.config.seed + self.steps) % 2**31
-        )  # new levels, not the first again
+        agent.set_random_seed((self.config.seed + self.steps) % 2**31)  # not the first levels again
         self._callbacks = self._make_callbacks()
         if self.curriculum:
             self.env.games.set_stage(self.stage)
@@ -142,10 +140,8 @@ class AgentTrainer(Trainer):
                 )
             buffer.pos, buffer.full = state["position"], len(column) == buffer.buffer_size
             # The episodes under way are cut here, so that no n-step return runs across the break.
-            unfinished = buffer.dones[buffer.pos - 1] == 0
-            buffer.dones[buffer.pos - 1, unfinished] = buffer.timeouts[
-                buffer.pos - 1, unfinished
-            ] = 1
+            unfinished = buffer.pos - 1, buffer.dones[buffer.pos - 1] == 0
+            buffer.dones[unfinished] = buffer.timeouts[unfinished] = 1
             agent.q_net_target.load_state_dict(state["target"])
 
 

@@ -54,6 +54,5 @@ class PlayerCentred(_View):
     def _view(self) -> Array:
         row, column = divmod(self.game.get_state().player, self.game.shape[1])
         side = 2 * self._radius + 1
-        return np.pad(self.game.board, self._radius)[
-            row : row + side, column : column + side
-        ].copy()
+        padded = np.pad(self.game.board, self._radius)
+        return padded[row : row + side, column : column + side].copy()
