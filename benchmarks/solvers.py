@@ -109,7 +109,11 @@ def kroger(_):
 
 def schmidt(_):
     header(
-        "Solver", *(f"{boxes} box: solved (published), moves over fewest" for boxes in (1, 2, 3))
+        "Solver",
+        *(
+            f"{boxes}: solved (published), moves over fewest"
+            for boxes in ("1 box", "2 boxes", "3 boxes")
+        ),
     )
     sets = [
         LevelGenerator((7, 7), boxes, walk_steps=50).levels(50, seed=boxes) for boxes in (1, 2, 3)
