@@ -24,7 +24,6 @@ from sokoban_env.errors import SokobanError
 
 app = typer.Typer(
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
@@ -54,7 +53,12 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
     sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app(prog_name="sokoban")
+        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="sokoban", standalone_mode=False) or 0)
+    except typer.TyperException as error:  # a mistake on the command line
+        context = getattr(error, "ctx", None)
+        message = getattr(error, "format_message", error.__str__)()
+        tell(f"error: {message} (see `{context.command_path if context else 'sokoban'} --help`)")
+        sys.exit(2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (SokobanError, OSError) as error:

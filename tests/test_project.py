@@ -2,6 +2,7 @@ import ast
 import os
 import re
 import runpy
+import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -36,6 +37,18 @@ def test_imports_point_one_way():
         imports_of("sokoban_env")
     )
     assert "sokoban_cli" not in set(imports_of("agents"))
+
+
+def test_a_build_holds_every_file_of_the_packages(python, tmp_path):
+    source, built = tmp_path / "source", tmp_path / "built"
+    for name in ("sokoban_env", "agents", "sokoban_cli"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    wanted = {path.relative_to(source) for path in source.rglob("*.*")}
+    for name in ("setup.cfg", "README.md"):
+        shutil.copy(ROOT / name, source)
+    python("-c", "import setuptools; setuptools.setup()", "build_py", "-d", built, cwd=source)
+    assert Path("agents/pretrained/boxoban.safetensors") in wanted
+    assert {path.relative_to(built) for path in built.rglob("*.*")} == wanted
 
 
 def test_examples_import_only_public_names():

@@ -114,6 +114,9 @@ def test_label_then_train(sokoban):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
+        ("sovle", "Did you mean 'solve'"),
+        ("eval", "Missing argument 'MODEL'. (see `sokoban eval --help`)"),
+        ("solve starter --time-limit soon", "--time-limit"),
         ("solve nowhere", "no such file"),
         ("solve starter --level 31", "from 1 to 30"),
         ("solve starter --algorithm policy", "needs a model"),
