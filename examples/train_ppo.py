@@ -1,4 +1,4 @@
-"""Stock SB3 PPO on 7x7 one-box levels, with the curriculum. It takes a few minutes."""
+"""Stock SB3 PPO on 7x7 one-box levels, with the curriculum. It takes about a minute."""
 
 import argparse
 
