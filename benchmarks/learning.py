@@ -67,6 +67,18 @@ def exploration(arguments):
         row(method, f"{history[-1]['steps']:,.0f}", *cells)
 
 
+def recurrence(arguments):
+    """Four blocks against two that run twice, at equal training time."""
+    levels, shared = held_out(arguments, "recurrence", {"size": (10, 10), "boxes": 4}, 500)
+    shared |= {"minutes": arguments.minutes, "validation_levels": 0}
+    header("Blocks", "Passes in training", "Solved with 1 pass", 2, 3, 4)
+    for blocks, repeats in ((4, 1), (2, 2)):
+        settings = shared | {"network.blocks": blocks, "network.repeats": repeats}
+        model, _ = trained(arguments, f"recurrence-{repeats}", "imitation", settings)
+        rates = (evaluate(model.with_settings(repeats=n), levels).solve_rate for n in (1, 2, 3, 4))
+        row(blocks, repeats, *(f"{rate:.1%}" for rate in rates))
+
+
 def _deadlocked_states(levels):
     """States one push from a start that the exact table shows to be lost."""
     states = []
@@ -237,7 +249,7 @@ def task_sizes(_):
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    parts = small_rooms, exploration, ge_chapter_4, forecast, task_sizes
+    parts = small_rooms, exploration, recurrence, ge_chapter_4, forecast, task_sizes
     run_parts(
         __doc__, *parts, minutes=1.5, steps=10_000, out="runs/benchmarks", pictures="docs/images"
     )

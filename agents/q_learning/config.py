@@ -39,7 +39,7 @@ class DDQNConfig(DQNConfig):
         check_shares(self, "pretrain_share")
 
 
-_DEFAULT = DDQNConfig(size=((7, 13), (7, 13)), boxes=(1, 3), walk_steps=50)
+_DEFAULT = DDQNConfig(size=((7, 13), (7, 13)), boxes=(1, 3), walk_steps=50, minutes=16)
 PRESETS = {
     "ddqn": {
         "default": _DEFAULT,
