@@ -129,7 +129,7 @@ def draw_curves(histories: dict[str, list[Row]], path: PathLike) -> None:
     for axis in axes:
         axis.grid(alpha=0.3)
     if axes[0].lines:
-        for label in axes[0].legend(loc="lower right", fontsize="small").get_texts():
+        for label in axes[0].legend(loc="best", fontsize="small").get_texts():
             label.set_parse_math(False)
     with atomic_path(path) as temporary:
         figure.savefig(temporary, dpi=110)
