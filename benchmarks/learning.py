@@ -21,7 +21,7 @@ from agents.training.algorithms import preset_config
 from agents.training.levels import TrainingLevels
 from agents.training.memory import concatenate
 from benchmarks.common import header, row, run_parts, schmidt_levels
-from benchmarks.runs import held_out, trained
+from benchmarks.runs import held_out, trained, with_interval
 
 _T_FOR_THREE_SEEDS = 4.303  # Student's t, 95%, two degrees of freedom
 
@@ -35,12 +35,12 @@ def small_rooms(arguments):
     for name in ("a2c", "ppo", "dqn"):
         model, history = trained(arguments, name, name, settings | {"minutes": arguments.minutes})
         histories[name], last = history, history[-1]
-        rate, low, high = evaluate(model, levels, max_moves=120).solved
+        solved = evaluate(model, levels, max_moves=120).solved
         reached = [
             f"{r['minutes']:.1f}" for r in history if r.get("validation_solve_rate", 0) >= 0.9
         ]
         cells = f"{last['minutes']:.1f}", f"{last['steps']:,.0f}", int(last["stage"])
-        row(name, *cells, f"{rate:.1%} ({100 * low:.1f}-{100 * high:.1f})", [*reached, "never"][0])
+        row(name, *cells, with_interval(solved), [*reached, "never"][0])
     draw_curves(histories, f"{arguments.pictures}/small-rooms.png")
 
 

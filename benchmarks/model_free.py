@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import torch
-
 from agents import evaluate, load_model
 from agents.runs import draw_curves
 from benchmarks.common import collection, data, header, row, run_parts
@@ -82,7 +80,6 @@ def fine_tuning(arguments):
 
 
 if __name__ == "__main__":
-    torch.set_num_threads(1)
     run_parts(
         __doc__,
         boxoban,

@@ -2,8 +2,6 @@
 
 from statistics import fmean
 
-import torch
-
 from agents import evaluate, load_model
 from benchmarks.common import collection, header, row, run_parts, schmidt_levels
 from benchmarks.runs import rate_within, schmidt_groups
@@ -105,5 +103,4 @@ def exit(arguments):
 
 
 if __name__ == "__main__":
-    torch.set_num_threads(1)
     run_parts(__doc__, boxoban, general, heuristics, exit, model="", search=1)

@@ -85,13 +85,13 @@ class LevelSupply:
             self._boards = self.levels.boards(spans and (spans[0][1], spans[1][1]))
             self._boards = self._held_out.remove_from(self._boards)
         else:
-            _compile_generator()
             given: dict[str, Any] = {"size": size, "boxes": boxes}
             changes = {name: value for name, value in given.items() if value is not None}
             self._generator = replace(generator or LevelGenerator(), **changes)
             self._boards = np.zeros((slots, *self._generator.shape), np.uint8)
             if stage is not None:
                 self.set_stage(stage)
+            _compile_generator()  # last, so that bad settings fail without the wait
         self.shape: tuple[int, int] = (self._boards.shape[1], self._boards.shape[2])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "LevelSupply":

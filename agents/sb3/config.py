@@ -1,6 +1,7 @@
 """Settings and presets of the SB3 trainers."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from agents.networks.config import NetworkConfig
@@ -13,6 +14,7 @@ from sokoban_env.rewards import Reward
 _REWARD = Reward(solved=1, box_on_goal=0.2, box_off_goal=-0.2, no_effect=-0.02)
 _SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
 _WINDOW = NetworkConfig("window", "moves", channels=256, masks=False)
+_quick_curriculum = partial(Curriculum, min_iterations=2, plateau=0.05, stride=5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,9 +22,7 @@ class AgentConfig(TrainingConfig):
     """A step is one action in one env."""
 
     network: NetworkConfig = _SMALL
-    curriculum: Curriculum | None = field(
-        default_factory=lambda: Curriculum(min_iterations=2, plateau=0.05, stride=5)
-    )
+    curriculum: Curriculum | None = field(default_factory=_quick_curriculum)
     iteration_steps: int = 2048  # between updates of the curriculum and the log
     envs: int = 64
     reward: Reward | str = _REWARD
@@ -157,6 +157,6 @@ PRESETS = {
         gamma=0.93,
         epsilon=(0.3, 0.08),
         exploration_share=0.1,
-        curriculum=Curriculum(min_solve_rate=0.4, min_iterations=2, plateau=0.05, stride=5),
+        curriculum=_quick_curriculum(min_solve_rate=0.4),
     ),
 }

@@ -41,10 +41,6 @@ def trained_a_little(config):
     return network.eval()
 
 
-def untrained(config):
-    return Model(config, build_network(config).state_dict())
-
-
 @pytest.mark.parametrize("channels", [16, 32, 48, 80])
 def test_the_compiled_convolution_equals_plain_torch(channels):
     network = build_network(NetworkConfig(channels=channels, blocks=1))
@@ -91,7 +87,7 @@ def test_a_stored_model_predicts_as_its_network_did(config, tmp_path):
 @pytest.mark.parametrize("actions", ["moves", "pushes"])
 @pytest.mark.parametrize("algorithm", sorted(set(GUIDED_SOLVERS) - {"policy"}))
 def test_searches_solve_small_levels_even_with_an_untrained_network(algorithm, actions):
-    model = untrained(NetworkConfig(actions=actions, channels=16, blocks=1))
+    model = Model(NetworkConfig(actions=actions, channels=16, blocks=1))
     levels = LevelGenerator((6, 6), 1).levels(8, 0)
     results = solve_all(levels, algorithm, model, rollouts=actions == "moves")
     assert all(
@@ -116,7 +112,7 @@ def test_shipped_models_are_strong(name, least):
 
 
 def test_bad_models_and_levels_get_clear_errors(tmp_path):
-    path, model = tmp_path / "model.safetensors", untrained(CONFIGS[3])
+    path, model = tmp_path / "model.safetensors", Model(CONFIGS[3])
     with pytest.raises(LevelError, match="up to 8x9"):
         solve(load_levels("starter")[-1], "policy", model)
     model.save(path)
@@ -156,7 +152,7 @@ def test_formulas_from_the_papers():
 def test_an_array_that_is_no_board_is_refused_before_a_kernel_sees_it():
     noise = np.random.default_rng(0).integers(16, size=(2, 7, 7), dtype=np.uint8)
     with pytest.raises(LevelError, match="walls all round"):
-        untrained(CONFIGS[0]).predict(noise, np.zeros((2, 1), int))
+        Model(CONFIGS[0]).predict(noise, np.zeros((2, 1), int))
 
 
 def test_a_small_model_predicts_on_one_thread_and_leaves_the_setting_alone():

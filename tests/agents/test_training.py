@@ -283,9 +283,8 @@ def test_files_of_format_version_1_still_open(tmp_path):
     for name in ("config.json", "checkpoint.safetensors"):
         (tmp_path / name).write_bytes((FIXTURES / "run-v1" / name).read_bytes())
     model = load_model(FIXTURES / "run-v1")
-    steps = storage.load(tmp_path / "checkpoint.safetensors", "checkpoint")["trainer"]["counters"][
-        0
-    ]
+    checkpoint = storage.load(tmp_path / "checkpoint.safetensors", "checkpoint")
+    steps = checkpoint["trainer"]["counters"][0]
     assert evaluate(model, LevelGenerator((6, 6), 1).levels(10, 0)).solve_rate > 0.5
     assert_same(run("exit", tmp_path, {}, resume=True), model)
     assert run("exit", tmp_path, {}, resume=True, steps=steps + 1).about["steps"] > steps
