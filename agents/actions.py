@@ -9,9 +9,9 @@ import numpy as np
 
 from sokoban_env.deadlocks.quick import is_safe_push
 from sokoban_env.deadlocks.squares import Maze, load_maze, new_maze
-from sokoban_env.jit import Array, inline, inner, kernel
-from sokoban_env.prng import mix
-from sokoban_env.pushes import apply_push
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.prng import mix
+from sokoban_env.kernels.pushes import apply_push
 from sokoban_env.rules import (
     BOX,
     PLAYER,

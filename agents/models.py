@@ -17,7 +17,7 @@ from agents.networks.threads import torch_threads
 from agents.settings import from_data
 from sokoban_env.errors import LevelError, SokobanError
 from sokoban_env.files import PathLike
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, crop_board, pad_boards
 
 MODEL_FILE = "model.safetensors"

@@ -11,7 +11,7 @@ from safetensors.numpy import save_file
 
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike, atomic_path
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 VERSIONS = {"model": 1, "checkpoint": 1, "dataset": 1, "run": 1}
 

@@ -11,7 +11,7 @@ from agents.search.episodes import play_episodes
 from agents.search.solving import solve
 from sokoban_env.deadlocks import dead_squares
 from sokoban_env.generation.generator import LevelGenerator
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
 from sokoban_env.lurd import is_solution, replay
 from sokoban_env.rendering.frames import Arrow, add_caption, draw_frame, fitting_tile_size

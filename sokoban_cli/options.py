@@ -8,11 +8,11 @@ from typing import Annotated, Any
 
 import typer
 
-from sokoban_env.collection import LevelCollection
 from sokoban_env.errors import SokobanError, check_integer, printable
 from sokoban_env.formats.loading import read_levels
 from sokoban_env.generation.generator import Size, Span
 from sokoban_env.level import Level
+from sokoban_env.sources.collection import LevelCollection
 
 _LEVELS_HELP = "A file, folder or zip, or a name such as starter or boxoban/medium/valid."
 MODEL_HELP = "A run folder, a model file, or a shipped model: boxoban, general or exit."

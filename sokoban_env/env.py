@@ -8,14 +8,14 @@ import numpy as np
 
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.generation.generator import LevelGenerator, Size, Span
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, board_text, pad_boards
 from sokoban_env.observations import Observer
 from sokoban_env.rendering.frames import draw_frame
 from sokoban_env.rendering.window import Window
 from sokoban_env.rewards import RewardLike, Scorer
 from sokoban_env.rules import SOLVED, goals_gained, move, survey
-from sokoban_env.supply import Levels, LevelSupply, reject_arguments
+from sokoban_env.sources.supply import Levels, LevelSupply, reject_arguments
 
 _ONLY_SLOT = np.zeros(1, np.int64)
 

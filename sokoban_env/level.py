@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sokoban_env.errors import LevelError
-from sokoban_env.jit import Array
-from sokoban_env.playing_area import find_playing_area
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.playing_area import find_playing_area
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL
 
 MAX_SIDE = 255

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from sokoban_env.errors import SokobanError
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.pushes import Router
 from sokoban_env.level import Level
-from sokoban_env.pushes import Router
 from sokoban_env.rules import PUSHED, move, survey
 
 LETTERS = "urdl"

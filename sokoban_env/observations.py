@@ -4,7 +4,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from sokoban_env.errors import check_choice, check_integer
-from sokoban_env.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, kernel
 from sokoban_env.rendering.sprites import draw_boards
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER
 

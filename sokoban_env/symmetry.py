@@ -5,9 +5,9 @@ Symmetry `s` mirrors left and right if `s >= 4`, then turns clockwise `s % 4` ti
 
 import numpy as np
 
-from sokoban_env.jit import Array, inline, kernel
+from sokoban_env.kernels.jit import Array, inline, kernel
+from sokoban_env.kernels.prng import below, draw_seeds
 from sokoban_env.level import Level
-from sokoban_env.prng import below, draw_seeds
 from sokoban_env.rules import WALL
 
 SYMMETRIES = 8

@@ -11,17 +11,17 @@ from gymnasium.vector.utils import batch_space
 
 from sokoban_env.deadlocks.quick import are_dead, safe_pushes
 from sokoban_env.errors import SokobanError, check_choice, check_integer
-from sokoban_env.games import DONE, EVENTS, PLAYER_CELL, Games, in_range
 from sokoban_env.generation.generator import LevelGenerator, Size, Span
-from sokoban_env.jit import Array
+from sokoban_env.kernels.games import DONE, EVENTS, PLAYER_CELL, Games, in_range
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.pushes import legal_pushes
 from sokoban_env.level import board_text, pad_boards
 from sokoban_env.observations import Observer
-from sokoban_env.pushes import legal_pushes
 from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.rendering.frames import draw_frame
 from sokoban_env.rewards import RewardLike, Scorer
 from sokoban_env.rules import PUSHED, SOLVED
-from sokoban_env.supply import Levels, LevelSupply, reject_arguments
+from sokoban_env.sources.supply import Levels, LevelSupply, reject_arguments
 from sokoban_env.symmetry import Augmentation
 
 

@@ -11,7 +11,7 @@ from agents.imitation.losses import log_policy_over, mean_where
 from agents.networks.base import Heads
 from agents.networks.forecast import ForecastNetwork
 from agents.training.memory import Samples
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 _FEATURE_WEIGHT = 10.0  # Shou's equation 6.3
 _DISTANCE_WEIGHT = 0.01

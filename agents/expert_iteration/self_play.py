@@ -12,7 +12,7 @@ from agents.search.clock import clock
 from agents.search.puct.forest import ROOT, SOLVED, STATUS
 from agents.search.puct.searcher import SearchConfig, Searcher
 from agents.training.memory import Samples, concatenate, select
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.rules import BOX, GOAL
 
 UNSOLVED = -1

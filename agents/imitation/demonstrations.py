@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from agents.actions import Mover, apply_action, list_actions
 from agents.search.exact import DEAD, Table, look_up
-from sokoban_env.jit import Array, inline, inner, kernel
-from sokoban_env.prng import below, uniform
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.prng import below, uniform
 from sokoban_env.rules import copy_into, fill, survey
 
 _EASY_DISTANCE = 8  # states nearer the goal than this teach less

@@ -17,10 +17,10 @@ from agents.training.memory import Samples, concatenate, select
 from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import Level
 from sokoban_env.lurd import Playthrough, actions_of
-from sokoban_env.prng import draw_seeds
 
 UNKNOWN = -2
 

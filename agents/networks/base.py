@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 _ADVANTAGE_SCALE = 0.2  # advantages are far smaller than logits
 

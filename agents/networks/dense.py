@@ -10,7 +10,7 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval, fuse_linear_bn_eval
 
 from agents.networks.base import Heads, Network
 from sokoban_env.errors import SokobanError
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import pad_boards
 from sokoban_env.observations import planes, propositions
 from sokoban_env.rendering.sprites import draw_boards

@@ -8,7 +8,7 @@ ordinary matrix products.
 import numpy as np
 import torch
 
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.symmetry import DIRECTION_MAPS, SYMMETRIES
 
 SCALAR = np.zeros((SYMMETRIES, 1), np.int64)

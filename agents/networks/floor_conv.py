@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from agents.networks.tiles import LANES, TILE_ROWS, add_tile, tile_columns
-from sokoban_env.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, kernel
 
 TAPS = 5
 _GROUP_ROWS = 160

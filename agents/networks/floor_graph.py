@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sokoban_env.box_paths import UNREACHABLE, steps_to
 from sokoban_env.deadlocks.quick import is_safe_push
 from sokoban_env.deadlocks.squares import Maze, load_maze, new_maze, pull_from_goals
-from sokoban_env.jit import Array, inline, kernel
-from sokoban_env.pushes import walking_distances
+from sokoban_env.kernels.box_paths import UNREACHABLE, steps_to
+from sokoban_env.kernels.jit import Array, inline, kernel
+from sokoban_env.kernels.pushes import walking_distances
 from sokoban_env.rules import (
     BOX,
     GOAL,

@@ -13,7 +13,7 @@ from agents.networks.base import Heads
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import join
 from agents.networks.residual import Block, Floor, Readout, ResidualNetwork
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 _IMITATION_BLOCKS = 3
 

@@ -17,7 +17,7 @@ from agents.networks.floor_graph import (
     SCALAR_FEATURES,
     encode,
 )
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
 
 _INPUTS = join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES)

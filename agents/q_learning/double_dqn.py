@@ -12,9 +12,9 @@ from stable_baselines3.common.utils import polyak_update
 
 from agents.q_learning.config import EXPLORATIONS
 from sokoban_env.errors import check_choice
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.observations import boards_of, propositions
-from sokoban_env.prng import draw_seeds
 from sokoban_env.symmetry import Augmentation
 
 _MOST_COUNTED_STATES = 1_000_000

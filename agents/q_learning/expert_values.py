@@ -7,8 +7,8 @@ from stable_baselines3.common.callbacks import BaseCallback
 from agents.imitation.experts import ExactExpert, ExpertConfig, make_expert, states_along
 from agents.search.exact import DEAD
 from agents.training.memory import Samples, concatenate, select
-from sokoban_env.games import Games
-from sokoban_env.jit import Array
+from sokoban_env.kernels.games import Games
+from sokoban_env.kernels.jit import Array
 from sokoban_env.observations import boards_of, propositions
 from sokoban_env.rewards import Scorer
 from sokoban_env.rules import MOVED

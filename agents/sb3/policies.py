@@ -17,7 +17,7 @@ from agents.networks.building import build_network
 from agents.networks.config import FIXED_SIZE_ARCHITECTURES, NetworkConfig
 from agents.networks.dense import WindowNetwork
 from sokoban_env.errors import SokobanError
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.observations import boards_of
 
 

@@ -17,9 +17,9 @@ from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
 from agents.sb3.policies import extractor_of, policy_for, to_model
 from agents.sb3.vec_env import SokobanVecEnv
 from agents.training.trainer import Trainer, make_optimizer
-from sokoban_env.collection import BoardBlock, LevelCollection
 from sokoban_env.errors import SokobanError
 from sokoban_env.observations import boards_of, propositions
+from sokoban_env.sources.collection import BoardBlock, LevelCollection
 
 _CHUNK_STEPS = 2048
 _ON_POLICY = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "normalize_advantage")

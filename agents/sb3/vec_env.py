@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.vector import SokobanVectorEnv
 
 _ONE_RESULT_AN_ENV = ("action_masks", "render")

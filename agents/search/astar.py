@@ -19,7 +19,7 @@ from agents.search.store import (
     heap_push,
     lacks_room,
 )
-from sokoban_env.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, kernel
 
 _COST, _BOUND, _EXPANDED = 2, 3, 4
 _WEIGHT_UNIT = 16

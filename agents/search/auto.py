@@ -8,7 +8,7 @@ from agents.search.astar import AStar
 from agents.search.driving import run_search
 from agents.search.fess import FeatureSearch
 from agents.search.results import LIMIT, Budget, Outcome
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.rules import BOX
 
 _ASTAR_WORK = 40_000  # expansions times boxes squared

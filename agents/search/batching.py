@@ -12,7 +12,7 @@ import numpy as np
 from agents.actions import NO_ACTION, successors
 from agents.search.clock import clock
 from agents.search.results import LIMIT, Outcome, Result, SolverOptions
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 if TYPE_CHECKING:
     from agents.models import Model

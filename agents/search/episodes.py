@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from agents.search.batching import Tally, run_together
 from agents.search.guided import Task, play_greedily
 from agents.search.results import SolverOptions
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import Playthrough
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import numpy as np
 from agents.search.space import relocate
 from sokoban_env.deadlocks.squares import analyse
 from sokoban_env.errors import SokobanError
-from sokoban_env.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.level import Level, as_board, check_boards
 from sokoban_env.rules import (
     BOX,

@@ -42,11 +42,11 @@ from agents.search.store import (
     heap_push,
     lacks_room,
 )
-from sokoban_env.box_paths import new_box_paths
 from sokoban_env.deadlocks.corrals import examine_corrals
 from sokoban_env.deadlocks.frozen import freezes_boxes
 from sokoban_env.deadlocks.matching import Matcher, has_no_matching, new_matcher
-from sokoban_env.jit import Array, inline, inner, kernel, signed
+from sokoban_env.kernels.box_paths import new_box_paths
+from sokoban_env.kernels.jit import Array, inline, inner, kernel, signed
 from sokoban_env.rules import BOX, GOAL, copy_into, fill, new_region, offset, reach
 
 _BACKWARD = 1  # the column, after PARENT, that says which tree a node is in

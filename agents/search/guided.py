@@ -12,7 +12,7 @@ import numpy as np
 from agents.search.batching import Node, Search, Tally
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Outcome, SolverOptions
 from sokoban_env.errors import check_choice
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import Playthrough, to_lurd
 
 if TYPE_CHECKING:

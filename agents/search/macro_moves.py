@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from agents.search.packing import FAR, NO_LAYER, Plan
 from agents.search.space import Space, toggle_boxes
-from sokoban_env.box_paths import (
+from sokoban_env.deadlocks.frozen import box_is_stuck
+from sokoban_env.kernels.box_paths import (
     UNREACHABLE,
     BoxPaths,
     add_stance,
@@ -13,8 +14,7 @@ from sokoban_env.box_paths import (
     sides_apart,
     spread,
 )
-from sokoban_env.deadlocks.frozen import box_is_stuck
-from sokoban_env.jit import Array, inline, inner, kernel, signed
+from sokoban_env.kernels.jit import Array, inline, inner, kernel, signed
 from sokoban_env.rules import BOX, can_pull, can_push, fill, offset, reach, reached
 
 # Columns of a move. For each feature, less is better.

@@ -6,7 +6,8 @@ import numpy as np
 
 from agents.search.space import Space
 from agents.search.store import Arena
-from sokoban_env.box_paths import (
+from sokoban_env.deadlocks.squares import Maze
+from sokoban_env.kernels.box_paths import (
     UNREACHABLE,
     add_stance,
     add_start,
@@ -16,8 +17,7 @@ from sokoban_env.box_paths import (
     spread,
     steps_to,
 )
-from sokoban_env.deadlocks.squares import Maze
-from sokoban_env.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, kernel
 from sokoban_env.rules import BOX, GOAL, WALL, Region, offset, reach
 
 FAR = 200  # a distance that stands for "never"

@@ -14,7 +14,7 @@ from agents.extras import require
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
 from sokoban_env.errors import SokobanError
 from sokoban_env.formats.pddl import DIRECTIONS, DOMAIN, write_problem
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
 from sokoban_env.lurd import to_lurd
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sokoban_env.jit import Array, inner, kernel
+from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.kernels.pushes import apply_push, route_push
 from sokoban_env.lurd import to_lurd
-from sokoban_env.pushes import apply_push, route_push
 from sokoban_env.rules import Region, copy_into, new_region, offset, survey
 
 _ILLEGAL = 1 << 40

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sokoban_env.jit import Array, inline, inner, kernel, signed
-from sokoban_env.prng import mix
+from sokoban_env.kernels.jit import Array, inline, inner, kernel, signed
+from sokoban_env.kernels.prng import mix
 from sokoban_env.rules import copy_into
 
 NONE = -1

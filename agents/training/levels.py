@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from agents.training.config import TrainingConfig
-from sokoban_env.collection import LevelCollection
 from sokoban_env.formats import load_levels
 from sokoban_env.generation.generator import FINAL_STAGE, LevelGenerator
-from sokoban_env.held_out import HeldOut
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import Level, pad_boards
-from sokoban_env.prng import draw_seeds
 from sokoban_env.rules import BOX
+from sokoban_env.sources.collection import LevelCollection
+from sokoban_env.sources.held_out import HeldOut
 
 _TRAINING, _VALIDATION = range(2)
 

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.symmetry import Augmentation
 
 Samples: TypeAlias = dict[str, Array]  # arrays of equal length

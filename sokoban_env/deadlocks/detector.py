@@ -13,7 +13,7 @@ from sokoban_env.deadlocks.patterns import has_dead_pattern
 from sokoban_env.deadlocks.squares import Maze, analyse, on_dead_squares
 from sokoban_env.deadlocks.walls import has_wall_deadlock
 from sokoban_env.errors import SokobanError, check_choice
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, as_board
 from sokoban_env.rules import BOX, FLOOR, GOAL, WALL, new_region
 

@@ -6,7 +6,7 @@ test says nothing if there is a spare.
 """
 
 from sokoban_env.deadlocks.squares import Maze
-from sokoban_env.jit import Array, inline, kernel
+from sokoban_env.kernels.jit import Array, inline, kernel
 from sokoban_env.rules import BOX, FLOOR, GOAL, WALL, is_open
 
 

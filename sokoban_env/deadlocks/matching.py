@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sokoban_env.assignment import Assignment, cheapest_matching, new_assignment
-from sokoban_env.box_paths import (
+from sokoban_env.deadlocks.frozen import mark_frozen
+from sokoban_env.deadlocks.squares import Maze
+from sokoban_env.kernels.assignment import Assignment, cheapest_matching, new_assignment
+from sokoban_env.kernels.box_paths import (
     UNREACHABLE,
     BoxPaths,
     find_blocks,
@@ -13,9 +15,7 @@ from sokoban_env.box_paths import (
     pull_from,
     steps_to,
 )
-from sokoban_env.deadlocks.frozen import mark_frozen
-from sokoban_env.deadlocks.squares import Maze
-from sokoban_env.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, kernel
 from sokoban_env.rules import BOX, GOAL, WALL, copy_into, find_all
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sokoban_env.box_paths import (
+from sokoban_env.kernels.box_paths import (
     UNREACHABLE,
     BoxPaths,
     add_start,
@@ -14,8 +14,8 @@ from sokoban_env.box_paths import (
     spread,
     steps_to,
 )
-from sokoban_env.jit import Array, inner, kernel
-from sokoban_env.prng import mix
+from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.kernels.prng import mix
 from sokoban_env.rules import BOX, FLOOR, GOAL
 
 

@@ -4,7 +4,7 @@ Kröger (2024, 4.2.1) checks the four outer walls; this checks every straight ru
 """
 
 from sokoban_env.deadlocks.squares import Maze
-from sokoban_env.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.rules import BOX, GOAL, WALL
 
 

@@ -7,11 +7,11 @@ import re
 
 import numpy as np
 
-from sokoban_env.collection import BoardBlock, LevelCollection
 from sokoban_env.formats.boards import build_level
 from sokoban_env.formats.run_length import RunLengthDecoder
+from sokoban_env.kernels.playing_area import trim_to_playing_areas
 from sokoban_env.level import TO_FLAGS, Level
-from sokoban_env.playing_area import trim_to_playing_areas
+from sokoban_env.sources.collection import BoardBlock, LevelCollection
 
 _SIDE = 10
 _BOARD = "#" * _SIDE + "\n" + "#[#@+$*. ]{8}#\n" * (_SIDE - 2) + "#" * _SIDE

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from sokoban_env.collection import LevelCollection
 from sokoban_env.errors import LevelError, LevelWarning, printable
 from sokoban_env.files import PathLike
 from sokoban_env.formats.boxoban import read_boxoban
@@ -17,6 +16,7 @@ from sokoban_env.formats.limits import MAX_PARSED_CHARACTERS
 from sokoban_env.formats.slc import is_slc, read_slc
 from sokoban_env.formats.text import read_text
 from sokoban_env.formats.uci import is_uci, read_uci
+from sokoban_env.sources.collection import LevelCollection
 
 _MAX_WARNINGS = 20
 

@@ -12,9 +12,9 @@ import numpy as np
 from sokoban_env.errors import GenerationError, SokobanError, check_integer
 from sokoban_env.generation.puzzles import Recipe, make_puzzles
 from sokoban_env.generation.reverse_play import new_reverse_play
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import MAX_SIDE, Level
-from sokoban_env.prng import draw_seeds
 
 Span: TypeAlias = int | tuple[int, int]  # a number, or a range with both ends included
 Size: TypeAlias = tuple[Span, Span]

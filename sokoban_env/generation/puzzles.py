@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from sokoban_env.generation.reverse_play import ReversePlay, play_in_reverse
 from sokoban_env.generation.rooms import carve_room
-from sokoban_env.jit import Array, inline, inner, kernel
-from sokoban_env.prng import below
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.prng import below
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, can_pull, find_all, offset
 
 # A few seconds' worth of states. It counts work, not time, so that a seed always ends alike.

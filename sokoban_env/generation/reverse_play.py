@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sokoban_env.jit import Array, inline, inner
-from sokoban_env.prng import below, mix
+from sokoban_env.kernels.jit import Array, inline, inner
+from sokoban_env.kernels.prng import below, mix
 from sokoban_env.rules import BOX, GOAL, copy_into, fill, is_open, offset, shift_box
 
 # Columns of a search frame: one state, as its difference from the state before it.

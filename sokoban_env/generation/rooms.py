@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sokoban_env.jit import Array, inner
-from sokoban_env.prng import below, uniform
+from sokoban_env.kernels.jit import Array, inner
+from sokoban_env.kernels.prng import below, uniform
 from sokoban_env.rules import FLOOR, WALL, fill
 
 # Five stamps as (row, column) offsets. Each holds the centre, which keeps the room connected.

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from sokoban_env.errors import printable
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.rendering.sprites import BACKGROUND, draw_boards
 from sokoban_env.rules import WALL
 

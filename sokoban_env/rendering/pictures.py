@@ -8,7 +8,7 @@ from PIL import Image
 
 from sokoban_env.errors import SokobanError, printable
 from sokoban_env.files import PathLike, atomic_path
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
 from sokoban_env.lurd import replay
 from sokoban_env.rendering.frames import add_caption, draw_frame, fitting_tile_size

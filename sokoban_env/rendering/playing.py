@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from sokoban_env.deadlocks import dead_squares
 from sokoban_env.errors import printable
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
 from sokoban_env.lurd import LETTERS, Playthrough, count_pushes
 from sokoban_env.rendering.frames import add_caption, draw_frame, fitting_tile_size

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from PIL import Image, ImageDraw
 
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.rules import BOX, GOAL, PLAYER, WALL
 
 Colour = tuple[int, int, int]

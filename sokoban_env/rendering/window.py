@@ -5,7 +5,7 @@ import sys
 import time
 
 from sokoban_env.errors import SokobanError
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 QUIT = "quit"
 _NO_DISPLAY = (

@@ -5,8 +5,8 @@ import numpy as np
 
 from sokoban_env.deadlocks.quick import safe_pushes
 from sokoban_env.env import check_action
-from sokoban_env.jit import Array
-from sokoban_env.pushes import Router, legal_pushes
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.pushes import Router, legal_pushes
 from sokoban_env.rules import BOX, DOWN, LEFT, RIGHT, UP
 from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 

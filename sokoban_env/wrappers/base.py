@@ -6,7 +6,7 @@ import gymnasium as gym
 
 from sokoban_env.env import SokobanEnv
 from sokoban_env.errors import SokobanError
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 Env: TypeAlias = gym.Env[Array, Any]
 Step: TypeAlias = tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]

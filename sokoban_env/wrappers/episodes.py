@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sokoban_env.deadlocks.detector import TESTS, DeadlockDetector, check_tests
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
 from sokoban_env.rules import BOX
 from sokoban_env.symmetry import Augmentation

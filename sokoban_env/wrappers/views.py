@@ -7,7 +7,7 @@ import numpy as np
 
 from sokoban_env.errors import check_integer
 from sokoban_env.generation.generator import size_spans
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import pad_boards
 from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 

@@ -16,7 +16,7 @@ from agents.networks.threads import torch_threads
 from agents.search.puct.searcher import halving_schedule
 from agents.search.solving import GUIDED_SOLVERS
 from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
-from sokoban_env.collection import LevelCollection
+from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.symmetry import Augmentation
 from tests import reference
 

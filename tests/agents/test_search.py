@@ -17,7 +17,7 @@ from agents.search.solving import SOLVERS
 from agents.search.space import new_space
 from agents.search.store import Arena
 from sokoban_env import Level, LevelGenerator, SokobanError, load_levels
-from sokoban_env.assignment import manhattan_matching, new_assignment
+from sokoban_env.kernels.assignment import manhattan_matching, new_assignment
 from sokoban_env.lurd import actions_of
 from tests import reference
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sokoban_env import Level, wrappers
+from sokoban_env.kernels.pushes import legal_pushes
 from sokoban_env.observations import propositions
-from sokoban_env.pushes import legal_pushes
 from sokoban_env.symmetry import Augmentation, transform_action, transform_grid, transform_level
 from tests import reference
 

@@ -32,8 +32,8 @@ from agents.search.store import (
     lacks_room,
     same_state,
 )
-from sokoban_env.jit import Array, inline, inner, kernel
-from sokoban_env.prng import below
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.prng import below
 from sokoban_env.rules import MOVED, OFF_GOAL, ONTO_GOAL
 
 MEAN, MAXIMUM, UNCERTAIN = range(3)  # backups: plain UCT, UCT*, MCTS-T+

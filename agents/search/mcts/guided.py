@@ -15,7 +15,7 @@ from agents.search.mcts.variants import GREEDY_UCT_STAR, UCT_STAR, TreeSearch
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
 from agents.search.space import PRUNE_FROZEN, board_of
 from agents.search.store import NONE, OutOfMemory
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import to_lurd
 
 _STEP_COST = 0.1  # of the tree's step rewards, which leaf values must match

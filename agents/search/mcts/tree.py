@@ -2,7 +2,7 @@
 
 from agents.search.driving import ACTION, PARENT
 from agents.search.store import NONE, Store
-from sokoban_env.jit import inline, inner
+from sokoban_env.kernels.jit import inline, inner
 
 FIRST_CHILD, SIBLING, DEPTH, VISITS, PLAIN_VISITS, REMOVED = range(2, 8)  # columns of `links`
 VALUE, REWARD, UNCERTAINTY, PRIOR = range(4)  # columns of `values`; REWARD is for arriving

@@ -11,8 +11,8 @@ from agents.search.mcts.tree import FIRST_CHILD, LINKS, UNCERTAINTY, VALUES
 from agents.search.results import Budget, Outcome
 from agents.search.space import KEEP_BLOCKED, PRUNE_WALLS, new_space
 from agents.search.store import NONE, find_or_add
-from sokoban_env.jit import Array
-from sokoban_env.prng import new_stream
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.prng import new_stream
 from sokoban_env.rewards import Scorer
 
 UCT_STAR = Variant(transpositions=True, backup=MAXIMUM)

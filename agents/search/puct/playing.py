@@ -7,7 +7,7 @@ import numpy as np
 from agents.search.clock import clock
 from agents.search.puct.searcher import SearchConfig, Searcher, bytes_per_game
 from agents.search.results import LIMIT, SOLVED, Result, SolverOptions
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import Playthrough
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from agents.search.puct.simulation import absorb, collect_leaves
 from agents.settings import STRICT, check_positive, check_shares
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 
 if TYPE_CHECKING:
     from agents.models import Model

@@ -19,7 +19,7 @@ from agents.search.puct.forest import (
     add_node,
 )
 from agents.search.puct.selection import select_edge
-from sokoban_env.jit import Array, inner, kernel, signed
+from sokoban_env.kernels.jit import Array, inner, kernel, signed
 from sokoban_env.rules import copy_into
 
 

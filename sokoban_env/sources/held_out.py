@@ -6,7 +6,7 @@ import numpy as np
 
 from sokoban_env.errors import GenerationError, LevelError
 from sokoban_env.generation.generator import LevelGenerator
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import crop_board
 from sokoban_env.symmetry import SYMMETRIES, transform_grid
 

@@ -8,15 +8,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sokoban_env.collection import LevelCollection
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.files import PathLike
 from sokoban_env.formats import load_levels
 from sokoban_env.generation.generator import LevelGenerator, Size, Span, size_spans
-from sokoban_env.held_out import HeldOut
-from sokoban_env.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, kernel
+from sokoban_env.kernels.prng import STREAM_STEP, next_bits
 from sokoban_env.level import Level, as_level
-from sokoban_env.prng import STREAM_STEP, next_bits
+from sokoban_env.sources.collection import LevelCollection
+from sokoban_env.sources.held_out import HeldOut
 
 Levels: TypeAlias = PathLike | Level | Iterable[Level | str]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sokoban_env.jit import Array, inline
+from sokoban_env.kernels.jit import Array, inline
 
 STREAM_STEP = np.uint64(0x9E3779B97F4A7C15)
 

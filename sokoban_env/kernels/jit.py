@@ -12,7 +12,7 @@ import numpy as np
 import numpy.typing as npt
 from numba.core import event
 
-from sokoban_env.compile_notice import CompileNotice
+from sokoban_env.kernels.compile_notice import CompileNotice
 
 Array: TypeAlias = npt.NDArray[Any]
 signed = cast(Callable[[Any], int], np.int64)  # in a kernel, int() keeps a narrow or unsigned type

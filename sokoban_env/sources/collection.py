@@ -10,7 +10,7 @@ from typing import Any, overload
 import numpy as np
 
 from sokoban_env.errors import LevelError
-from sokoban_env.jit import Array
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, pad_boards
 
 

@@ -1,0 +1,1 @@
+"""Compiled internals, and the compiler settings that all kernels share."""

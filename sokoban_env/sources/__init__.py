@@ -1,0 +1,1 @@
+"""Where episodes get their levels: collections, and the stream that envs draw from."""
