@@ -10,13 +10,13 @@ import numpy as np
 
 from agents.actions import new_mover, successors
 from agents.imitation.demonstrations import Labels, demonstrate, follow_table, label_states
-from agents.search.exact import DEAD, ExactTable, TableTooLarge
 from agents.search.solving import solve
 from agents.settings import STRICT, check_positive, check_shares
 from agents.training.memory import Samples, concatenate, select
 from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
+from sokoban_env.exact import DEAD, ExactTable, TableTooLarge
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import Level

@@ -5,8 +5,8 @@ from stable_baselines3.common.buffers import ReplayBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 
 from agents.imitation.experts import ExactExpert, ExpertConfig, make_expert, states_along
-from agents.search.exact import DEAD
 from agents.training.memory import Samples, concatenate, select
+from sokoban_env.exact import DEAD
 from sokoban_env.kernels.games import Games
 from sokoban_env.kernels.jit import Array
 from sokoban_env.observations import boards_of, propositions

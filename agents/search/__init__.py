@@ -1,6 +1,6 @@
 """Solvers. `agents.solve` runs any of them by name."""
 
 from agents.search.estimates import search_space_size
-from agents.search.exact import ExactTable
+from sokoban_env.exact import ExactTable
 
 __all__ = ["ExactTable", "search_space_size"]

@@ -28,7 +28,7 @@ from agents.search.macro_moves import (
 )
 from agents.search.packing import Plan, make_plan
 from agents.search.results import Budget
-from agents.search.space import Space, boxes_on_goals, new_space, normalised, relocate, toggle_boxes
+from agents.search.space import Space, boxes_on_goals, new_space, normalised, toggle_boxes
 from agents.search.store import (
     EXHAUSTED,
     NEEDS_ROOM,
@@ -47,7 +47,7 @@ from sokoban_env.deadlocks.frozen import freezes_boxes
 from sokoban_env.deadlocks.matching import Matcher, has_no_matching, new_matcher
 from sokoban_env.kernels.box_paths import new_box_paths
 from sokoban_env.kernels.jit import Array, inline, inner, kernel, signed
-from sokoban_env.rules import BOX, GOAL, copy_into, fill, new_region, offset, reach
+from sokoban_env.rules import BOX, GOAL, copy_into, fill, new_region, offset, reach, relocate
 
 _BACKWARD = 1  # the column, after PARENT, that says which tree a node is in
 _WEIGHT_SHIFT = 40

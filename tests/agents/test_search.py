@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 from agents import solve, solve_all
 from agents.search import ExactTable
-from agents.search.exact import TableTooLarge
 from agents.search.heuristics import new_heuristic
 from agents.search.shortening import short_solution
 from agents.search.solving import SOLVERS
 from agents.search.space import new_space
 from agents.search.store import Arena
 from sokoban_env import Level, LevelGenerator, SokobanError, load_levels
+from sokoban_env.exact import TableTooLarge
 from sokoban_env.kernels.assignment import manhattan_matching, new_assignment
 from sokoban_env.lurd import actions_of
 from tests import reference

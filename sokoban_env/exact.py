@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.search.space import relocate
 from sokoban_env.deadlocks.squares import analyse
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array, inline, inner, kernel
@@ -25,6 +24,7 @@ from sokoban_env.rules import (
     offset,
     reach,
     reached,
+    relocate,
 )
 
 DEAD = -1
