@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from agents.models import Model
-from agents.search.batching import evaluate_boards
-from agents.search.episodes import play_episodes
+from agents.search.guided.batching import evaluate_boards
+from agents.search.guided.episodes import play_episodes
 from agents.search.solving import solve
 from sokoban_env.deadlocks import dead_squares
 from sokoban_env.generation.generator import LevelGenerator

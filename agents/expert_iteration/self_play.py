@@ -9,8 +9,8 @@ import numpy as np
 from agents.actions import STEP_COST, successors
 from agents.models import Model
 from agents.search.clock import clock
-from agents.search.puct.forest import ROOT, SOLVED, STATUS
-from agents.search.puct.searcher import SearchConfig, Searcher
+from agents.search.guided.puct.forest import ROOT, SOLVED, STATUS
+from agents.search.guided.puct.searcher import SearchConfig, Searcher
 from agents.training.memory import Samples, concatenate, select
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rules import BOX, GOAL

@@ -11,8 +11,8 @@ import numpy as np
 
 from agents.executors import open_executor
 from agents.extras import require
-from agents.search.batching import Tally, run_together
-from agents.search.guided import Task
+from agents.search.guided.batching import Tally, run_together
+from agents.search.guided.best_first import Task
 from agents.search.results import INVALID, LIMIT, SOLVED, Budget, Outcome, Result, SolverOptions
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.files import PathLike
@@ -24,31 +24,31 @@ if TYPE_CHECKING:
 
 # Each is `function(board, budget) -> Outcome`, imported when first used.
 SOLVERS = {
-    "auto": "search.auto:auto",
-    "fess": "search.auto:fess",
-    "astar": "search.astar:astar",
-    "bfs": "search.astar:bfs",
-    "move-astar": "search.astar:move_astar",
-    "pddl": "search.planner:plan",
-    "uct": "search.mcts.variants:uct",
-    "uct-pruned": "search.mcts.variants:uct_pruned",
-    "mcts-t": "search.mcts.variants:mcts_t",
-    "uct-star": "search.mcts.variants:uct_star",
-    "greedy-uct-star": "search.mcts.variants:greedy_uct_star",
-    "vanillaban": "search.mcts.variants:vanillaban",
-    "schokoban": "search.mcts.variants:schokoban",
-    "q-table": "q_learning.tabular:q_table",
-    "q-box": "q_learning.tabular:q_box",
+    "auto": "compiled.auto:auto",
+    "fess": "compiled.auto:fess",
+    "astar": "compiled.astar:astar",
+    "bfs": "compiled.astar:bfs",
+    "move-astar": "compiled.astar:move_astar",
+    "pddl": "planner:plan",
+    "uct": "compiled.mcts.variants:uct",
+    "uct-pruned": "compiled.mcts.variants:uct_pruned",
+    "mcts-t": "compiled.mcts.variants:mcts_t",
+    "uct-star": "compiled.mcts.variants:uct_star",
+    "greedy-uct-star": "compiled.mcts.variants:greedy_uct_star",
+    "vanillaban": "compiled.mcts.variants:vanillaban",
+    "schokoban": "compiled.mcts.variants:schokoban",
+    "q-table": "compiled.tabular:q_table",
+    "q-box": "compiled.tabular:q_box",
 }
 # Each is `function(task) -> Search`, except puct, which takes the whole batch.
 GUIDED_SOLVERS = {
-    "policy": "search.guided:policy",
-    "levin": "search.guided:levin",
-    "policy-astar": "search.guided:policy_astar",
-    "astar": "search.guided:learned_astar",
-    "uct-star": "search.mcts.guided:uct_star",
-    "greedy-uct-star": "search.mcts.guided:greedy_uct_star",
-    "puct": "search.puct.playing:solve_together",
+    "policy": "guided.best_first:policy",
+    "levin": "guided.best_first:levin",
+    "policy-astar": "guided.best_first:policy_astar",
+    "astar": "guided.best_first:learned_astar",
+    "uct-star": "guided.mcts:uct_star",
+    "greedy-uct-star": "guided.mcts:greedy_uct_star",
+    "puct": "guided.puct.playing:solve_together",
 }
 ALGORITHMS = tuple({**SOLVERS, **GUIDED_SOLVERS})
 _BATCH_LEVELS, _BATCH_CELLS = 100, 40_000
@@ -57,7 +57,7 @@ _HUGE_LEVEL = 100_000  # boxes times cells
 
 def _function(entry: str) -> Callable[..., Any]:
     module, _, name = entry.partition(":")
-    function: Callable[..., Any] = getattr(import_module(f"agents.{module}"), name)
+    function: Callable[..., Any] = getattr(import_module(f"agents.search.{module}"), name)
     return function
 
 

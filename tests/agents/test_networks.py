@@ -13,7 +13,7 @@ from agents.networks.config import NetworkConfig
 from agents.networks.floor_conv import gather_conv
 from agents.networks.muon import Muon
 from agents.networks.threads import torch_threads
-from agents.search.puct.searcher import halving_schedule
+from agents.search.guided.puct.searcher import halving_schedule
 from agents.search.solving import GUIDED_SOLVERS
 from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
 from sokoban_env.sources.collection import LevelCollection

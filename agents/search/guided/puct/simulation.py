@@ -1,7 +1,7 @@
 """Simulations: descend to new leaves, and back up their values once the network has them."""
 
 from agents.actions import Mover, apply_action
-from agents.search.puct.forest import (
+from agents.search.guided.puct.forest import (
     CLOSED,
     EDGES,
     OPEN,
@@ -18,7 +18,7 @@ from agents.search.puct.forest import (
     Rules,
     add_node,
 )
-from agents.search.puct.selection import select_edge
+from agents.search.guided.puct.selection import select_edge
 from sokoban_env.kernels.jit import Array, inner, kernel, signed
 from sokoban_env.rules import copy_into
 

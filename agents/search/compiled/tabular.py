@@ -9,10 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.search.driving import CompiledSearch, run_search
+from agents.search.compiled.driving import CompiledSearch, run_search
+from agents.search.compiled.space import PRUNE_FROZEN, Space, boxes_on_goals, expand, new_space
+from agents.search.compiled.store import (
+    EXHAUSTED,
+    NEEDS_ROOM,
+    NONE,
+    RUNNING,
+    Store,
+    find_or_add,
+    lacks_room,
+)
 from agents.search.results import Budget, Outcome
-from agents.search.space import PRUNE_FROZEN, Space, boxes_on_goals, expand, new_space
-from agents.search.store import EXHAUSTED, NEEDS_ROOM, NONE, RUNNING, Store, find_or_add, lacks_room
 from sokoban_env.kernels.jit import Array, inline, inner, kernel, signed
 from sokoban_env.kernels.prng import below, new_stream, uniform
 from sokoban_env.rewards import Scorer

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from agents.search.compiled.shortening import short_solution
+from agents.search.compiled.store import EXHAUSTED, NEEDS_ROOM, NONE, Arena, OutOfMemory, Store
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
-from agents.search.shortening import short_solution
-from agents.search.store import EXHAUSTED, NEEDS_ROOM, NONE, Arena, OutOfMemory, Store
 from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import to_lurd
 

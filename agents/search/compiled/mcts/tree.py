@@ -1,7 +1,7 @@
 """The tree's structure: adding, removing and relocating nodes."""
 
-from agents.search.driving import ACTION, PARENT
-from agents.search.store import NONE, Store
+from agents.search.compiled.driving import ACTION, PARENT
+from agents.search.compiled.store import NONE, Store
 from sokoban_env.kernels.jit import inline, inner
 
 FIRST_CHILD, SIBLING, DEPTH, VISITS, PLAIN_VISITS, REMOVED = range(2, 8)  # columns of `links`

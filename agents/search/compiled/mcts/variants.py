@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from agents.search.driving import PARENT, CompiledSearch, run_search
-from agents.search.heuristics import new_heuristic
-from agents.search.mcts.core import KROGER, MAXIMUM, UNCERTAIN, Variant, iterate
-from agents.search.mcts.tree import FIRST_CHILD, LINKS, UNCERTAINTY, VALUES
+from agents.search.compiled.driving import PARENT, CompiledSearch, run_search
+from agents.search.compiled.heuristics import new_heuristic
+from agents.search.compiled.mcts.core import KROGER, MAXIMUM, UNCERTAIN, Variant, iterate
+from agents.search.compiled.mcts.tree import FIRST_CHILD, LINKS, UNCERTAINTY, VALUES
+from agents.search.compiled.space import KEEP_BLOCKED, PRUNE_WALLS, new_space
+from agents.search.compiled.store import NONE, find_or_add
 from agents.search.results import Budget, Outcome
-from agents.search.space import KEEP_BLOCKED, PRUNE_WALLS, new_space
-from agents.search.store import NONE, find_or_add
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.prng import new_stream
 from sokoban_env.rewards import Scorer

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from agents.search.batching import Tally, run_together
-from agents.search.guided import Task, play_greedily
+from agents.search.guided.batching import Tally, run_together
+from agents.search.guided.best_first import Task, play_greedily
 from agents.search.results import SolverOptions
 from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import Playthrough

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.search.space import Space
-from agents.search.store import Arena
+from agents.search.compiled.space import Space
+from agents.search.compiled.store import Arena
 from sokoban_env.deadlocks.squares import Maze
 from sokoban_env.kernels.box_paths import (
     UNREACHABLE,

@@ -2,7 +2,7 @@
 
 import math
 
-from agents.search.puct.forest import (
+from agents.search.guided.puct.forest import (
     CLOSED,
     EDGES,
     ROOT,

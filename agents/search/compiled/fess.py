@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.search.driving import PARENT, CompiledSearch
-from agents.search.macro_moves import (
+from agents.search.compiled.driving import PARENT, CompiledSearch
+from agents.search.compiled.macro_moves import (
     DISTANCE,
     DOORWAYS,
     FEATURES,
@@ -26,10 +26,9 @@ from agents.search.macro_moves import (
     list_moves,
     pushes_between,
 )
-from agents.search.packing import Plan, make_plan
-from agents.search.results import Budget
-from agents.search.space import Space, boxes_on_goals, new_space, normalised, toggle_boxes
-from agents.search.store import (
+from agents.search.compiled.packing import Plan, make_plan
+from agents.search.compiled.space import Space, boxes_on_goals, new_space, normalised, toggle_boxes
+from agents.search.compiled.store import (
     EXHAUSTED,
     NEEDS_ROOM,
     NONE,
@@ -42,6 +41,7 @@ from agents.search.store import (
     heap_push,
     lacks_room,
 )
+from agents.search.results import Budget
 from sokoban_env.deadlocks.corrals import examine_corrals
 from sokoban_env.deadlocks.frozen import freezes_boxes
 from sokoban_env.deadlocks.matching import Matcher, has_no_matching, new_matcher

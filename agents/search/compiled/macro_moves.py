@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from agents.search.packing import FAR, NO_LAYER, Plan
-from agents.search.space import Space, toggle_boxes
+from agents.search.compiled.packing import FAR, NO_LAYER, Plan
+from agents.search.compiled.space import Space, toggle_boxes
 from sokoban_env.deadlocks.frozen import box_is_stuck
 from sokoban_env.kernels.box_paths import (
     UNREACHABLE,

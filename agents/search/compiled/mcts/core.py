@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from agents.search.driving import PARENT
-from agents.search.heuristics import Heuristic, lower_bound
-from agents.search.mcts.tree import (
+from agents.search.compiled.driving import PARENT
+from agents.search.compiled.heuristics import Heuristic, lower_bound
+from agents.search.compiled.mcts.tree import (
     DEPTH,
     FIRST_CHILD,
     PLAIN_VISITS,
@@ -20,8 +20,8 @@ from agents.search.mcts.tree import (
     eliminate,
     relocate_subtree,
 )
-from agents.search.space import KEEP_DEADLOCKS, Space, boxes_on_goals, expand
-from agents.search.store import (
+from agents.search.compiled.space import KEEP_DEADLOCKS, Space, boxes_on_goals, expand
+from agents.search.compiled.store import (
     EXHAUSTED,
     NEEDS_ROOM,
     NONE,

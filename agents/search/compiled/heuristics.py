@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.search.space import Space, boxes_on_goals
-from agents.search.store import Arena
+from agents.search.compiled.space import Space, boxes_on_goals
+from agents.search.compiled.store import Arena
 from sokoban_env.deadlocks.squares import Maze
 from sokoban_env.errors import check_choice
 from sokoban_env.kernels.assignment import Assignment, cheapest_matching, new_assignment

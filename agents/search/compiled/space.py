@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.search.store import Arena
+from agents.search.compiled.store import Arena
 from sokoban_env.deadlocks.corrals import Corrals, examine_corrals, new_corrals
 from sokoban_env.deadlocks.frozen import box_is_stuck
 from sokoban_env.deadlocks.squares import Maze, analyse

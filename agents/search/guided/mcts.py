@@ -6,15 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from agents.search.batching import Node, Search
-from agents.search.driving import ACTION
-from agents.search.guided import Task, estimate
-from agents.search.mcts.core import PUCT, Variant, descend, grow, settle
-from agents.search.mcts.tree import FIRST_CHILD, PRIOR, SIBLING, VALUE
-from agents.search.mcts.variants import GREEDY_UCT_STAR, UCT_STAR, TreeSearch
+from agents.search.compiled.driving import ACTION
+from agents.search.compiled.mcts.core import PUCT, Variant, descend, grow, settle
+from agents.search.compiled.mcts.tree import FIRST_CHILD, PRIOR, SIBLING, VALUE
+from agents.search.compiled.mcts.variants import GREEDY_UCT_STAR, UCT_STAR, TreeSearch
+from agents.search.compiled.space import PRUNE_FROZEN, board_of
+from agents.search.compiled.store import NONE, OutOfMemory
+from agents.search.guided.batching import Node, Search
+from agents.search.guided.best_first import Task, estimate
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
-from agents.search.space import PRUNE_FROZEN, board_of
-from agents.search.store import NONE, OutOfMemory
 from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import to_lurd
 

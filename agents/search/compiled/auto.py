@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.search.astar import AStar
-from agents.search.driving import run_search
-from agents.search.fess import FeatureSearch
+from agents.search.compiled.astar import AStar
+from agents.search.compiled.driving import run_search
+from agents.search.compiled.fess import FeatureSearch
 from agents.search.results import LIMIT, Budget, Outcome
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rules import BOX

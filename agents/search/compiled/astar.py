@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from agents.search.driving import ACTION, PARENT, CompiledSearch, run_search
-from agents.search.heuristics import IMPOSSIBLE, Heuristic, lower_bound, new_heuristic
-from agents.search.results import Budget, Outcome
-from agents.search.space import PRUNE_CORRALS, Space, boxes_on_goals, expand, new_space
-from agents.search.store import (
+from agents.search.compiled.driving import ACTION, PARENT, CompiledSearch, run_search
+from agents.search.compiled.heuristics import IMPOSSIBLE, Heuristic, lower_bound, new_heuristic
+from agents.search.compiled.space import PRUNE_CORRALS, Space, boxes_on_goals, expand, new_space
+from agents.search.compiled.store import (
     EXHAUSTED,
     NEEDS_ROOM,
     NONE,
@@ -19,6 +18,7 @@ from agents.search.store import (
     heap_push,
     lacks_room,
 )
+from agents.search.results import Budget, Outcome
 from sokoban_env.kernels.jit import Array, kernel
 
 _COST, _BOUND, _EXPANDED = 2, 3, 4

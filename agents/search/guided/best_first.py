@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from agents.search.batching import Node, Search, Tally
+from agents.search.guided.batching import Node, Search, Tally
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Outcome, SolverOptions
 from sokoban_env.errors import check_choice
 from sokoban_env.kernels.jit import Array

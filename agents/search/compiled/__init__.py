@@ -1,0 +1,1 @@
+"""Searches that need no model, and run in kernels."""

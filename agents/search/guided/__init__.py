@@ -1,0 +1,1 @@
+"""Searches that a network guides, many levels to a forward pass."""
