@@ -23,7 +23,7 @@ def label(
     """Label levels with an expert, for `sokoban train imitation --set dataset=FILE`."""
     require("agents")
     from agents.imitation.datasets import build_dataset
-    from agents.imitation.experts import ExpertConfig
+    from agents.training.experts import ExpertConfig
 
     options.check_can_write(out, force)
     config = ExpertConfig(kind=expert, states_per_level=states)

@@ -7,9 +7,9 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 
 from agents.actions import STEP_COST, successors
 from agents.expert_iteration.config import ExitConfig
-from agents.imitation.losses import log_policy_over, mean_where
 from agents.networks.base import Heads
 from agents.networks.forecast import ForecastNetwork
+from agents.training.losses import log_policy_over, mean_where
 from agents.training.memory import Samples
 from sokoban_env.kernels.jit import Array
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.imitation.experts import Expert, ExpertConfig, make_expert, states_along
 from agents.search.guided.episodes import play_episodes
+from agents.training.experts import Expert, ExpertConfig, make_expert, states_along
 from agents.training.memory import Samples, concatenate
 from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import Playthrough, actions_of

@@ -6,22 +6,10 @@ from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from agents.actions import STEP_COST
-from agents.imitation.experts import UNKNOWN
 from agents.networks.base import Heads
+from agents.training.experts import UNKNOWN
+from agents.training.losses import MASKED, log_policy_over, mean_where
 from agents.training.memory import Samples
-
-MASKED = -1e4
-
-
-def mean_where(values: Tensor, weights: Tensor) -> Tensor:
-    return (values * weights).sum() / weights.sum().clamp(min=1e-6)
-
-
-def log_policy_over(heads: Heads, actions: Tensor) -> Tensor:
-    """Log-probabilities among each row's actions, which are padded with -1."""
-    return (
-        heads.policy.gather(1, actions.clamp(min=0)).masked_fill(actions < 0, MASKED).log_softmax(1)
-    )
 
 
 def asymmetric_error(estimate: Tensor, target: Tensor, asymmetry: float) -> Tensor:

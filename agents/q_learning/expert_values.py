@@ -4,7 +4,7 @@ import numpy as np
 from stable_baselines3.common.buffers import ReplayBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 
-from agents.imitation.experts import ExactExpert, ExpertConfig, make_expert, states_along
+from agents.training.experts import ExactExpert, ExpertConfig, make_expert, states_along
 from agents.training.memory import Samples, concatenate, select
 from sokoban_env.exact import DEAD
 from sokoban_env.kernels.games import Games

@@ -13,8 +13,8 @@ import torch
 from agents import evaluate, load_model, storage, train
 from agents.evaluation import wilson_interval
 from agents.imitation.datasets import build_dataset, load_dataset
-from agents.imitation.experts import ExpertConfig
 from agents.runs import Run, read_history
+from agents.training.experts import ExpertConfig
 from sokoban_env import Level, LevelGenerator, SokobanError
 from tests import reference
 from tests.signals import heed_ctrl_c
