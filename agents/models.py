@@ -14,7 +14,7 @@ from agents.networks.base import Network
 from agents.networks.building import build_network, check_device
 from agents.networks.config import NetworkConfig
 from agents.networks.threads import torch_threads
-from agents.settings import from_data
+from agents.runtime.settings import from_data
 from sokoban_env.errors import LevelError, SokobanError
 from sokoban_env.files import PathLike
 from sokoban_env.kernels.jit import Array

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from agents import evaluate, load_model
 from agents.actions import successors
-from agents.executors import Executor
 from agents.expert_iteration.self_play import SelfPlayTask, play_games
 from agents.expert_iteration.trainer import PHASES, ExitTrainer
-from agents.runs import draw_curves, read_run_config
+from agents.runtime.executors import Executor
+from agents.runtime.settings import from_data
 from agents.search import ExactTable
-from agents.settings import from_data
+from agents.storage.runs import draw_curves, read_run_config
 from agents.training.algorithms import preset_config
 from agents.training.levels import TrainingLevels
 from agents.training.memory import concatenate

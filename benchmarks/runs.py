@@ -5,7 +5,7 @@ from pathlib import Path
 from statistics import fmean
 
 from agents import evaluate, load_model, solve_all, train
-from agents.runs import read_history
+from agents.storage.runs import read_history
 from benchmarks.common import schmidt_levels
 from sokoban_env import LevelGenerator, save_levels
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from agents.progress import progress_bar
+from agents.runtime.progress import progress_bar
 from sokoban_cli.options import BoxesOption, Seed, SizeOption, room_settings
 from sokoban_env.formats.text import write_xsb
 from sokoban_env.generation import LevelGenerator

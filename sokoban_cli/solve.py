@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from agents.progress import progress_bar
+from agents.runtime.progress import progress_bar
 from agents.search.results import HEURISTICS, Result
 from agents.search.solving import ALGORITHMS, solve_all
 from sokoban_cli import options

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from agents.extras import require
+from agents.runtime.extras import require
 from sokoban_cli import options
 from sokoban_env.errors import SokobanError
 
@@ -47,8 +47,8 @@ def train(
 ) -> None:
     """Train an agent. The folder gets its config, model, checkpoint, logs and learning curve."""
     require("agents")
-    from agents.runs import read_history
-    from agents.settings import with_changes
+    from agents.runtime.settings import with_changes
+    from agents.storage.runs import read_history
     from agents.training import algorithms
 
     if levels and (size or boxes):

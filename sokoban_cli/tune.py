@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agents.extras import require
+from agents.runtime.extras import require
 from sokoban_cli import options
 
 

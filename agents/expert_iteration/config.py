@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 from agents.networks.config import NetworkConfig
+from agents.runtime.settings import check_positive, check_shares
 from agents.search.guided.puct.searcher import SearchConfig
-from agents.settings import check_positive, check_shares
 from agents.training.config import TrainingConfig
 from sokoban_env.errors import check_integer
 from sokoban_env.generation.curriculum import Curriculum

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.actions import STEP_COST, successors
 from agents.models import Model
-from agents.search.clock import clock
+from agents.runtime.clock import clock
 from agents.search.guided.puct.forest import ROOT, SOLVED, STATUS
 from agents.search.guided.puct.searcher import SearchConfig, Searcher
 from agents.training.memory import Samples, concatenate, select

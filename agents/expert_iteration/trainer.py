@@ -7,12 +7,12 @@ from typing import Any
 
 import torch
 
-from agents.executors import Executor
 from agents.expert_iteration.config import ExitConfig
 from agents.expert_iteration.losses import forecast_losses, search_losses
 from agents.expert_iteration.self_play import NEVER, SelfPlayResult, SelfPlayTask, play_games
 from agents.models import Model
 from agents.networks.forecast import ForecastNetwork
+from agents.runtime.executors import Executor
 from agents.search.guided.puct.searcher import SearchConfig
 from agents.training.memory import Memory, Samples, augment, concatenate
 from agents.training.trainer import Trainer

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from agents.imitation.labelling import METHODS
 from agents.networks.config import NetworkConfig
-from agents.settings import check_positive, check_shares
+from agents.runtime.settings import check_positive, check_shares
 from agents.training.config import TrainingConfig
 from agents.training.experts import ExpertConfig
 from sokoban_env.errors import SokobanError, check_choice

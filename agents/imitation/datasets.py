@@ -7,9 +7,9 @@ import numpy as np
 
 from agents import storage
 from agents.actions import ACTION_LEVELS, most_actions
-from agents.executors import open_executor
 from agents.imitation.labelling import LabellingTask, label_levels
-from agents.progress import progress_bar
+from agents.runtime.executors import open_executor
+from agents.runtime.progress import progress_bar
 from agents.training.experts import ExpertConfig
 from agents.training.memory import Samples, concatenate, select
 from sokoban_env.errors import SokobanError, check_choice

@@ -8,12 +8,12 @@ from typing import Any
 
 import torch
 
-from agents.executors import Executor
 from agents.imitation.config import ImitationConfig
 from agents.imitation.datasets import load_dataset
 from agents.imitation.labelling import LabellingTask, label_levels
 from agents.imitation.losses import imitation_losses
 from agents.models import Model
+from agents.runtime.executors import Executor
 from agents.training.memory import Memory, Samples, augment, concatenate, select
 from agents.training.trainer import Trainer
 from sokoban_env.errors import SokobanError

@@ -6,11 +6,11 @@ from typing import Any
 
 import optuna
 
-from agents.executors import Executor
 from agents.imitation.config import ImitationConfig
 from agents.imitation.trainer import ImitationTrainer
 from agents.networks.threads import training_settings
-from agents.settings import with_changes
+from agents.runtime.executors import Executor
+from agents.runtime.settings import with_changes
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
 

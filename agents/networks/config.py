@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from agents.actions import ACTION_LEVELS
-from agents.settings import STRICT
+from agents.runtime.settings import STRICT
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 
 FIXED_SIZE_ARCHITECTURES = ("window", "ge", "schmidt", "ta")

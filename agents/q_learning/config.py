@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 from agents.networks.config import NetworkConfig
+from agents.runtime.settings import check_positive, check_shares
 from agents.sb3.config import DQNConfig
-from agents.settings import check_positive, check_shares
 from sokoban_env.errors import check_choice
 from sokoban_env.generation.curriculum import Curriculum
 

@@ -7,10 +7,10 @@ from typing import Any
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
-from agents.executors import Executor
 from agents.q_learning.config import DDQNConfig
 from agents.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
 from agents.q_learning.expert_values import ExpertAfterFailure, expert_q_values
+from agents.runtime.executors import Executor
 from agents.sb3.trainer import AgentTrainer
 from agents.training.memory import Memory, augment, concatenate
 from sokoban_env.errors import SokobanError

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from agents.networks.config import NetworkConfig
-from agents.settings import check_positive, check_shares
+from agents.runtime.settings import check_positive, check_shares
 from agents.training.config import TrainingConfig
 from sokoban_env.generation.curriculum import Curriculum
 from sokoban_env.rewards import Reward

@@ -10,8 +10,8 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 
-from agents.executors import Executor
 from agents.models import Model
+from agents.runtime.executors import Executor
 from agents.sb3.callbacks import CurriculumCallback
 from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
 from agents.sb3.policies import extractor_of, policy_for, to_model

@@ -10,7 +10,7 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from agents.extras import require
+from agents.runtime.extras import require
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
 from sokoban_env.errors import SokobanError
 from sokoban_env.formats.pddl import DIRECTIONS, DOMAIN, write_problem

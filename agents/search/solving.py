@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.executors import open_executor
-from agents.extras import require
+from agents.runtime.executors import open_executor
+from agents.runtime.extras import require
 from agents.search.guided.batching import Tally, run_together
 from agents.search.guided.best_first import Task
 from agents.search.results import INVALID, LIMIT, SOLVED, Budget, Outcome, Result, SolverOptions

@@ -6,11 +6,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from agents.executors import open_executor
 from agents.models import Model
 from agents.networks.threads import training_settings
-from agents.runs import Run, check_is_free, read_run_config
-from agents.settings import from_data, with_changes
+from agents.runtime.executors import open_executor
+from agents.runtime.settings import from_data, with_changes
+from agents.storage.runs import Run, check_is_free, read_run_config
 from agents.training.config import TrainingConfig
 from agents.training.loop import TrainingLoop
 from sokoban_env.errors import SokobanError, check_choice

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from agents.networks.config import NetworkConfig
-from agents.settings import STRICT, check_positive, check_shares
+from agents.runtime.settings import STRICT, check_positive, check_shares
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.generation.curriculum import Curriculum
 from sokoban_env.generation.generator import LevelGenerator, Size, Span

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.actions import new_mover, successors
+from agents.runtime.settings import STRICT, check_positive, check_shares
 from agents.search.solving import solve
-from agents.settings import STRICT, check_positive, check_shares
 from agents.training.demonstrations import Labels, demonstrate, follow_table, label_states
 from agents.training.memory import Samples, concatenate, select
 from sokoban_env.deadlocks.quick import are_dead

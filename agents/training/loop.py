@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from agents.evaluation import evaluate
 from agents.models import MODEL_FILE, Model
-from agents.progress import progress_bar
-from agents.runs import Row, Run
-from agents.search.clock import clock
+from agents.playing.evaluation import evaluate
+from agents.runtime.clock import clock
+from agents.runtime.progress import progress_bar
+from agents.storage.runs import Row, Run
 from agents.training.config import TrainingConfig
 from agents.training.trainer import Trainer
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.executors import Executor
 from agents.models import Model, load_model
 from agents.networks.building import build_network, check_device
 from agents.networks.config import FIXED_SIZE_ARCHITECTURES
 from agents.networks.muon import Muon
+from agents.runtime.executors import Executor
 from agents.training.config import TrainingConfig
 from agents.training.levels import TrainingLevels
 from sokoban_env.errors import SokobanError
@@ -77,7 +77,7 @@ class Trainer:
         self.optimizer.step()
 
     def state(self) -> dict[str, Any]:
-        """Everything needed to go on, as `agents.storage` can store it."""
+        """Everything needed to go on, as `agents.storage.files` can store it."""
         return {
             "counters": [self.steps, self.iterations, self.updates],
             "network": self.network.state_dict(),

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from agents import solve_all, train
-from agents.executors import open_executor
+from agents.runtime.executors import open_executor
 from sokoban_env import load_levels
 
 SETTINGS = {

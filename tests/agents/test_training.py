@@ -11,9 +11,9 @@ import pytest
 import torch
 
 from agents import evaluate, load_model, storage, train
-from agents.evaluation import wilson_interval
 from agents.imitation.datasets import build_dataset, load_dataset
-from agents.runs import Run, read_history
+from agents.playing.evaluation import wilson_interval
+from agents.storage.runs import Run, read_history
 from agents.training.experts import ExpertConfig
 from sokoban_env import Level, LevelGenerator, SokobanError
 from tests import reference

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from agents.actions import STEP_COST, most_actions, new_mover
-from agents.search.clock import clock
+from agents.runtime.clock import clock
+from agents.runtime.settings import STRICT, check_positive, check_shares
 from agents.search.guided.puct import forest as trees
 from agents.search.guided.puct.forest import ROOT, SIMULATIONS, SIZE, Forest, Rules
 from agents.search.guided.puct.selection import score_roots
 from agents.search.guided.puct.simulation import absorb, collect_leaves
-from agents.settings import STRICT, check_positive, check_shares
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
 from sokoban_env.kernels.jit import Array

@@ -16,7 +16,7 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from agents.extras import require
+from agents.runtime.extras import require
 from sokoban_env.errors import SokobanError, check_integer
 from sokoban_env.generation.generator import usable_cores
 

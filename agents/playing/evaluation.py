@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean, stdev
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from agents.progress import progress_bar
+from agents.runtime.progress import progress_bar
 from agents.search.results import Result
 from agents.search.solving import solve_all
 from sokoban_env.files import PathLike

@@ -1,0 +1,1 @@
+"""Agents at play: acting in an env, being scored, and being watched."""
