@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # PIP_OPTIONS="--extra-index-url https://download.pytorch.org/whl/cpu".
 PIP_OPTIONS ?=
 
-.PHONY: install demo test test-bounds lint clear-kernels
+.PHONY: install demo test test-bounds lint
 
 install: $(VENV)/.installed
 
@@ -29,7 +29,3 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-
-# numba's cache misses a change to a kernel's callee in another file.
-clear-kernels:
-	find sokoban_env agents -name '*.nb[ic]' -delete

@@ -39,6 +39,35 @@ def test_imports_point_one_way():
     assert "sokoban_cli" not in set(imports_of("agents"))
 
 
+def test_our_own_imports_have_the_form_that_the_kernel_cache_follows():
+    for path in (*(ROOT / "sokoban_env").rglob("*.py"), *(ROOT / "agents").rglob("*.py")):
+        assert not re.search(r"^(from \.|import (sokoban_env|agents))", path.read_text(), re.M), (
+            path
+        )
+
+
+def test_a_change_to_the_rules_reaches_every_cached_kernel(python, tmp_path):
+    package = tmp_path / "sokoban_env"
+    shutil.copytree(ROOT / "sokoban_env", package, ignore=shutil.ignore_patterns("__pycache__"))
+    code = """
+import gymnasium as gym, sokoban_env
+level = "#######\\n#. @ $#\\n#######"
+single, batch = gym.make("Sokoban-v0", levels=level), gym.make_vec("Sokoban-v0", 1, levels=level)
+single.reset(), batch.reset()
+print(single.step(1)[0][1, :, 3].argmax(), batch.step([1])[0][0, 1, :, 3].argmax())
+"""
+    variables = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    assert python("-c", code, cwd=tmp_path, env=variables) == "4 4\n"
+    (index,) = package.rglob("games._advance-*.nbi")
+    unkeyed = index.with_name(re.sub(r"\.\w{16}\.nbi", ".nbi", index.name))
+    unkeyed.write_bytes(b"an index under numba's own name must not even be read")
+    rules = package / "rules.py"
+    rules.write_text(rules.read_text().replace("return 2 - direction", "return direction - 2"))
+    assert python("-c", code, cwd=tmp_path, env=variables) == "2 2\n"
+    assert not index.exists()
+    assert not unkeyed.exists()
+
+
 def test_a_build_holds_every_file_of_the_packages(python, tmp_path):
     source, built = tmp_path / "source", tmp_path / "built"
     for name in ("sokoban_env", "agents", "sokoban_cli"):

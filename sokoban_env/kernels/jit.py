@@ -5,6 +5,7 @@ counting, which otherwise costs more than the work itself in calls that take a t
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -12,6 +13,7 @@ import numpy as np
 import numpy.typing as npt
 from numba.core import event
 
+from sokoban_env.kernels.cache import KernelCache
 from sokoban_env.kernels.compile_notice import CompileNotice
 
 Array: TypeAlias = npt.NDArray[Any]
@@ -27,6 +29,8 @@ def _widen(kind: Any) -> Any:
 
 
 def _compile(function: Function, **options: bool) -> Function:
+    if numba.config.DISABLE_JIT:
+        return function
     shared: dict[str, Any] = {
         "nogil": True,
         "error_model": "numpy",
@@ -34,10 +38,10 @@ def _compile(function: Function, **options: bool) -> Function:
         "no_cfunc_wrapper": True,
         **options,
     }
-    try:
-        compiled = numba.njit(cache=True, **shared)(function)
-    except RuntimeError:  # no folder is writable, so compile in every process
-        compiled = numba.njit(**shared)(function)
+    compiled = numba.njit(**shared)(function)
+    # Without a writable folder, or without the sources, compile in every process.
+    with suppress(RuntimeError, OSError):
+        compiled._cache = KernelCache(function)
     # Left alone, numba compiles a callee anew for every constant and integer width it is given.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda kinds, keywords: resolve([*map(_widen, kinds)], keywords)
