@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from sokoban_env.errors import SokobanError, check_choice
-from sokoban_env.generation.generator import LevelGenerator, Size, Span
+from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, board_text, pad_boards
 from sokoban_env.observations import Observer
@@ -15,7 +15,7 @@ from sokoban_env.rendering.frames import draw_frame
 from sokoban_env.rendering.window import Window
 from sokoban_env.rewards import RewardLike, Scorer
 from sokoban_env.rules import SOLVED, goals_gained, move, survey
-from sokoban_env.sources.supply import Levels, LevelSupply, reject_arguments
+from sokoban_env.sources.arguments import Levels, make_supply, reject_arguments
 
 _ONLY_SLOT = np.zeros(1, np.int64)
 
@@ -64,7 +64,11 @@ class SokobanEnv(gym.Env[Array, Any]):
         boxes: a number or a (low, high) range.
         stage: a curriculum stage from 1 to 100. The default is the hardest.
         generator: a `LevelGenerator`, for its other settings.
+        solution_moves, solution_pushes: a (low, high) range for a level's fewest moves or pushes.
+        starts_per_room: with such a range, take this many levels from each room, which is cheaper.
+        split: "train", "valid" or "test", which never share a level.
         levels: a file, folder, zip, collection name or sequence of levels to draw from at random.
+        exclude: levels never to start from, under any symmetry or placement.
         observation: see above.
         tile_size: pixels a cell in "rgb" observations.
         reward: a preset's name, a `Reward`, or a function of a `Transition`.
@@ -80,7 +84,12 @@ class SokobanEnv(gym.Env[Array, Any]):
         boxes: Span | None = None,
         stage: int | None = None,
         generator: LevelGenerator | None = None,
+        solution_moves: Lengths | None = None,
+        solution_pushes: Lengths | None = None,
+        starts_per_room: int | None = None,
+        split: str | None = None,
         levels: Levels | None = None,
+        exclude: Levels | None = None,
         observation: str = "propositions",
         tile_size: int = 8,
         reward: RewardLike = "boxoban",
@@ -91,9 +100,21 @@ class SokobanEnv(gym.Env[Array, Any]):
         check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
         self.render_mode = render_mode
         self.observer = Observer(observation, tile_size)
-        self._scorer = Scorer(reward)
-        self._supply = LevelSupply(1, size, boxes, stage, generator, levels)
-        self.shape = self._supply.shape
+        self.scorer = Scorer(reward)
+        self.supply = make_supply(
+            1,
+            levels=levels,
+            exclude=exclude,
+            generator=generator,
+            stage=stage,
+            size=size,
+            boxes=boxes,
+            solution_moves=solution_moves,
+            solution_pushes=solution_pushes,
+            starts_per_room=starts_per_room,
+            split=split,
+        )
+        self.shape = self.supply.shape
         self.observation_space = self.observer.space(self.shape)
         self.action_space = gym.spaces.Discrete(4)
         self._board = np.zeros(self.shape, np.uint8)
@@ -109,9 +130,12 @@ class SokobanEnv(gym.Env[Array, Any]):
         super().reset(seed=seed)
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
-            self._supply.seed(0, self.np_random)
-        level = self._supply.chosen_level(options or {})
-        board = pad_boards(level.board, self.shape) if level else self._supply.take(_ONLY_SLOT)[0]
+            self.supply.seed(0, self.np_random)
+        level, index = self.supply.chosen_level(options or {})
+        if level:
+            board, self.supply.indices[0] = pad_boards(level.board, self.shape), index
+        else:
+            board = self.supply.take(_ONLY_SLOT, np.array([self._empty_goals]))[0]
         self._start, self._board = level or board, board.copy()
         self._player, self._empty_goals = survey(self._board.reshape(-1))
         if self.render_mode == "human":
@@ -122,7 +146,7 @@ class SokobanEnv(gym.Env[Array, Any]):
         direction = check_action(action, 4)
         if self._start is None:
             raise gym.error.ResetNeeded("call reset before step")
-        board, scorer, events = self._board, self._scorer, 0
+        board, scorer, events = self._board, self.scorer, 0
         before = board.copy() if scorer.needs_boards else board
         if self._standing_still:
             self._standing_still = False
@@ -154,12 +178,24 @@ class SokobanEnv(gym.Env[Array, Any]):
         return self._start if isinstance(self._start, Level) else Level.from_board(self._start)
 
     @property
+    def level_index(self) -> int:
+        """Where that level stands in `levels`; -1 if it is not from there."""
+        return int(self.supply.indices[0])
+
+    @property
     def stage(self) -> int | None:
-        return self._supply.stage
+        return self.supply.stage
 
     def set_stage(self, stage: int) -> None:
         """Generate at this curriculum stage from the next reset on."""
-        self._supply.set_stage(stage)
+        self.supply.set_stage(stage)
+
+    def set_difficulty(self, moves: int | None, retry: float = 0.0) -> None:
+        """From the next reset on, start between half of `moves` and `moves` from the goal.
+
+        A level that was not solved is played again with the chance `retry`. None ends this.
+        """
+        self.supply.set_difficulty(moves, retry)
 
     def get_state(self) -> State:
         """Snapshot the board, for search. Wrappers' state, such as the step count, is not in it."""

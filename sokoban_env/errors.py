@@ -38,6 +38,13 @@ def check_integer(name: str, value: object, low: int, high: int | None = None) -
     raise SokobanError(f"{name} must be a whole number {span}, not {value!r}")
 
 
+def check_share(name: str, value: object) -> float:
+    """Return `value` as a float, or raise unless it is a number from 0 to 1."""
+    if isinstance(value, numbers.Real) and 0 <= float(value) <= 1:
+        return float(value)
+    raise SokobanError(f"{name} must be from 0 to 1, not {value!r}")
+
+
 def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     """Raise unless `value` is one of `choices`."""
     allowed = list(choices)

@@ -135,6 +135,12 @@ class Level:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self._text!r}, title={self.title!r})"
 
+    def _repr_png_(self) -> bytes | None:
+        """Jupyter shows this."""
+        from sokoban_env.rendering.pictures import level_png
+
+        return None if self.error else level_png(self)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Level) and self._text == other._text
 
@@ -194,6 +200,16 @@ def check_boards(boards: Array) -> None:
         or (np.count_nonzero(boards & PLAYER, axis=(1, 2)) != 1).any()
     ):
         raise LevelError("a board must be uint8 cell flags, with one player and walls all round")
+
+
+def are_states_of(boards: Array, room: Array, boxes: int) -> bool:
+    """Whether (n, height, width) boards all have this many boxes, and this flat room's flags."""
+    flat = boards.reshape(len(boards), -1)
+    return bool(
+        flat.shape[1] == len(room)
+        and (flat & (FLOOR | GOAL) == room).all()
+        and ((flat & BOX).sum(1) == BOX * boxes).all()
+    )
 
 
 def as_board(state: Level | Array) -> Array:

@@ -3,13 +3,13 @@
 import numpy as np
 from gymnasium.spaces import Box
 
-from sokoban_env.errors import check_choice, check_integer
+from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.kernels.jit import Array, kernel
-from sokoban_env.rendering.sprites import draw_boards
+from sokoban_env.rendering.sprites import draw_boards, read_boards
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER
 
 OBSERVATIONS = ("propositions", "planes", "rgb")
-_PLANE_FLAGS = np.array([FLOOR, BOX, PLAYER, GOAL], np.uint8)[:, None, None]
+_PLANE_FLAGS = np.array([FLOOR, BOX, PLAYER, GOAL], np.uint8)
 _PROPOSITION_FLAGS = np.array([FLOOR, BOX, GOAL, PLAYER], np.uint8)
 
 
@@ -33,11 +33,38 @@ def boards_of(observations: Array) -> Array:
     return np.asarray(observations.astype(np.uint8) @ _PROPOSITION_FLAGS)
 
 
+@kernel
+def _separate(boards: Array, observations: Array) -> None:
+    for index in range(len(boards)):
+        cells = boards[index]
+        for plane in range(4):
+            flag, is_wall, out = _PLANE_FLAGS[plane], plane == 0, observations[index, plane]
+            for cell in range(len(cells)):
+                out[cell] = (cells[cell] & flag != 0) != is_wall
+
+
 def planes(boards: Array) -> Array:
     """(..., 4, height, width) wall, box, player and goal."""
-    observations = (boards[..., None, :, :] & _PLANE_FLAGS != 0).view(np.uint8)
-    observations[..., 0, :, :] ^= 1
-    return np.asarray(observations)
+    *batch, height, width = boards.shape
+    flat = np.ascontiguousarray(boards).reshape(-1, height * width)
+    observations = np.empty((len(flat), 4, height * width), np.uint8)
+    _separate(flat, observations)
+    return observations.reshape(*batch, 4, height, width)
+
+
+def centred(boards: Array, radius: int) -> Array:
+    """Square windows around the players of (n, height, width) boards."""
+    count, height, width = boards.shape
+    padded = np.zeros((count, height + 2 * radius, width + 2 * radius), np.uint8)
+    padded[:, radius:-radius, radius:-radius] = boards
+    rows, columns = np.divmod((boards.reshape(count, -1) & PLAYER).argmax(1), width)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, (2 * radius + 1,) * 2, (1, 2))
+    return np.ascontiguousarray(windows[np.arange(count), rows, columns])
+
+
+def whole_radius(shape: tuple[int, ...]) -> int:
+    """The least radius at which a centred window always shows the whole floor."""
+    return max(*shape, 4) - 3
 
 
 class Observer:
@@ -52,6 +79,19 @@ class Observer:
         if self.mode == "propositions":
             return propositions(boards)
         return planes(boards) if self.mode == "planes" else draw_boards(boards, self.tile_size)
+
+    def read(self, observations: Array) -> Array:
+        """The boards behind a batch of observations. Raises if they are none of this mode."""
+        if self.mode == "rgb":
+            boards = read_boards(observations, self.tile_size)
+        elif self.mode == "planes":
+            boards = (observations.astype(np.uint8).transpose(0, 2, 3, 1) @ _PLANE_FLAGS) ^ FLOOR
+        else:
+            boards = boards_of(observations)
+        boards = np.ascontiguousarray(boards & (FLOOR | BOX | GOAL | PLAYER))
+        if not np.array_equal(self(boards), observations):
+            raise SokobanError(f"these are not the env's own {self.mode!r} observations")
+        return boards
 
     def space(self, shape: tuple[int, int]) -> Box:
         example = self(np.zeros(shape, np.uint8))

@@ -110,18 +110,6 @@ def fill(target: Array, value: float) -> None:
         target[index] = value
 
 
-@inline
-def relocate(boxes: Array, slot: int, target: int) -> None:
-    """Move one of the ascending `boxes`, and keep them in order."""
-    while slot > 0 and boxes[slot - 1] > target:
-        boxes[slot] = boxes[slot - 1]
-        slot -= 1
-    while slot + 1 < len(boxes) and boxes[slot + 1] < target:
-        boxes[slot] = boxes[slot + 1]
-        slot += 1
-    boxes[slot] = target
-
-
 class Region(NamedTuple):
     """Where the player can walk, as found by the last call of `reach`."""
 

@@ -1,6 +1,6 @@
 """Many games stepped by one kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -9,10 +9,12 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sokoban_env.deadlocks.quick import are_dead, safe_pushes
+from sokoban_env.deadlocks.quick import safe_pushes
+from sokoban_env.deadlocks.watch import QUICK_TESTS, DeadlockWatch
 from sokoban_env.errors import SokobanError, check_choice, check_integer
-from sokoban_env.generation.generator import LevelGenerator, Size, Span
-from sokoban_env.kernels.games import DONE, EVENTS, PLAYER_CELL, Games, in_range
+from sokoban_env.exact import Advisor
+from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
+from sokoban_env.kernels.games import DONE, EMPTY_GOALS, EVENTS, PLAYER_CELL, STEPS, Games, in_range
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.pushes import legal_pushes
 from sokoban_env.level import board_text, pad_boards
@@ -21,8 +23,26 @@ from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.rendering.frames import draw_frame
 from sokoban_env.rewards import RewardLike, Scorer
 from sokoban_env.rules import PUSHED, SOLVED
-from sokoban_env.sources.supply import Levels, LevelSupply, reject_arguments
+from sokoban_env.sources.arguments import Levels, make_supply, reject_arguments
+from sokoban_env.sources.pool import Pool
+from sokoban_env.sources.supply import NO_INDEX
 from sokoban_env.symmetry import Augmentation
+
+_OF_EACH_ENV = {
+    "action_masks": "action_masks",
+    "render": "render",
+    "board": "boards",
+    "level_index": "level_indices",
+}
+_ENDED, _IDLE = 1, 2  # as DONE; only the first is followed by a restart
+
+
+def _one_for_each(name: str, value: Any, count: int) -> Sequence[Any]:
+    if isinstance(value, str) or not (isinstance(value, Sequence) or getattr(value, "ndim", 0)):
+        return [value] * count
+    if len(value) != count:
+        raise SokobanError(f"the reset option {name!r} needs 1 value or {count}, not {len(value)}")
+    return list(value)
 
 
 class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
@@ -33,10 +53,17 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: any `gymnasium.vector.AutoresetMode`.
         actions: "moves", or "pushes" to act as under the `PushActions` wrapper.
         avoid_deadlocks: leave fatal pushes out of `action_masks()`.
-        end_on_deadlock: terminate when the quick deadlock tests fail, or no push is allowed.
+        end_on_deadlock: the names of tests, to act as under `EndOnDeadlock`; or True, to terminate
+            when the quick tests fail or no push is allowed.
+        deadlock_penalty: added to the reward of such an ending.
+        expert_info: fill `info` as `ExpertInfo` does.
+        sweep: play each of `levels` once, in order. `info["level_index"]` says which level an env
+            is on, and is -1 once it has run out; it then idles. `swept` says when all have.
         augment: give each level a random symmetry and placement.
         level_repeats: play each generated level this often, which saves generating.
-        exclude: levels never to start from, under any symmetry or placement.
+
+    The reset options "level" and "index" take one value for all envs, or a list with one for each,
+    in which None leaves the choice to the env.
     """
 
     def __init__(
@@ -47,6 +74,10 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         boxes: Span | None = None,
         stage: int | None = None,
         generator: LevelGenerator | None = None,
+        solution_moves: Lengths | None = None,
+        solution_pushes: Lengths | None = None,
+        starts_per_room: int | None = None,
+        split: str | None = None,
         levels: Levels | None = None,
         observation: str = "propositions",
         tile_size: int = 8,
@@ -56,7 +87,10 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         actions: str = "moves",
         avoid_deadlocks: bool = False,
-        end_on_deadlock: bool = False,
+        end_on_deadlock: bool | Iterable[str] = False,
+        deadlock_penalty: float = 0.0,
+        expert_info: bool = False,
+        sweep: bool = False,
         augment: bool = False,
         level_repeats: int = 1,
         exclude: Levels | None = None,
@@ -73,22 +107,38 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             "render_fps": 8,
             "autoreset_mode": self.autoreset_mode,
         }
-        self._observer = Observer(observation, tile_size)
-        self._supply = LevelSupply(
-            num_envs, size, boxes, stage, generator, levels, level_repeats, exclude
+        self.observer = Observer(observation, tile_size)
+        self.supply = make_supply(
+            num_envs,
+            levels=levels,
+            exclude=exclude,
+            generator=generator,
+            stage=stage,
+            repeats=level_repeats,
+            sweep=sweep,
+            size=size,
+            boxes=boxes,
+            solution_moves=solution_moves,
+            solution_pushes=solution_pushes,
+            starts_per_room=starts_per_room,
+            split=split,
         )
-        self.shape = self._supply.shape
+        self.shape = self.supply.shape
         unlimited = max_episode_steps in (None, -1)
         limit = 2**62 if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
         self._games = Games(num_envs, self.shape, Scorer(reward), limit)
         self._pushes = actions == "pushes"
         self._action_count = 4 * self.shape[0] * self.shape[1] if self._pushes else 4
-        self._avoid_deadlocks, self._end_on_deadlock = avoid_deadlocks, end_on_deadlock
-        self._augment = augment
+        self._avoid_deadlocks, self._augment, self._sweep = avoid_deadlocks, augment, sweep
+        self._ends_quickly = not isinstance(end_on_deadlock, Iterable)
+        tests = end_on_deadlock if isinstance(end_on_deadlock, Iterable) else QUICK_TESTS
+        self._watch = DeadlockWatch(tests) if end_on_deadlock else None
+        self._penalty = float(deadlock_penalty)
+        self._advisor = Advisor(self._pushes) if expert_info else None
         self._seeded = np.zeros(num_envs, bool)
         self._everyone = np.ones(num_envs, bool)
         self._started = self._any_done = False
-        self.single_observation_space = self._observer.space(self.shape)
+        self.single_observation_space = self.observer.space(self.shape)
         self.single_action_space = gym.spaces.Discrete(self._action_count)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
@@ -109,25 +159,27 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         if seed is not None and len(seed) != self.num_envs:
             raise SokobanError(f"seed must be one number or {self.num_envs}, not {len(seed)}")
         slots = np.flatnonzero(mask)
+        chosen = self._chosen_starts(slots, options)
         for slot in slots.tolist():
             slot_seed = None if seed is None else seed[slot]
             if slot_seed is not None or not self._seeded[slot]:
-                self._supply.seed(slot, seeding.np_random(slot_seed)[0])
+                self.supply.seed(slot, seeding.np_random(slot_seed)[0])
                 self._seeded[slot] = True
-        if level := self._supply.chosen_level(options):
-            self._games.load(
-                slots, np.tile(pad_boards(level.board, self.shape), (len(slots), 1, 1))
-            )
-        else:
-            self._restart(slots)
+        if self._sweep and mask.all() and isinstance(self.supply, Pool):
+            self.supply.swept = 0
+        self._restart(slots[~np.isin(slots, list(chosen))] if chosen else slots)
+        for slot, (board, index) in chosen.items():
+            self._games.load(np.array([slot]), board[None])
+            self.supply.indices[slot] = index
         self._started = bool(self._games.status[:, PLAYER_CELL].all())
-        self._any_done = bool(self._games.status[:, DONE].any())
+        self._any_done = bool((self._games.status[:, DONE] == _ENDED).any())
         infos = {"is_success": np.zeros(self.num_envs, bool), "_is_success": mask}
-        return self._observer(self._games.boards), infos
+        self._describe(infos, mask)
+        return self.observer(self._games.boards), infos
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         actions, games = self._check(actions), self._games
-        waiting = np.flatnonzero(games.status[:, DONE]) if self._any_done else None
+        waiting = np.flatnonzero(games.status[:, DONE] == _ENDED) if self._any_done else None
         if waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"envs {waiting.tolist()} have ended and need a reset")
         rewards = np.zeros(self.num_envs)
@@ -136,14 +188,16 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         for moves in games.routes(actions) if self._pushes else (actions,):
             self._any_done |= games.advance(moves, rewards, solved, truncated)
         terminated = solved.copy()
-        if self._end_on_deadlock:
-            self._end_deadlocked(terminated)
+        if self._watch:
+            self._end_deadlocked(self._watch, waiting, terminated, rewards)
         infos = {"is_success": solved, "_is_success": self._everyone.copy()}
         if waiting is not None:
             self._restart(waiting)
         elif self._any_done and self.autoreset_mode is AutoresetMode.SAME_STEP:
             self._restart_at_once(terminated | truncated, infos)
-        return self._observer(games.boards), rewards, terminated, truncated, infos
+        if self._sweep or self._advisor:
+            self._describe(infos, self._everyone)
+        return self.observer(games.boards), rewards, terminated, truncated, infos
 
     def _check(self, given: Any) -> Array:
         if not self._started:
@@ -158,28 +212,68 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             f"not {given!r}"
         )
 
-    def _end_deadlocked(self, terminated: Array) -> None:
+    def _chosen_starts(self, slots: Array, options: dict[str, Any]) -> dict[int, tuple[Array, int]]:
+        """The board and the index that the options of `reset` give to some of these slots."""
+        if not options:
+            return {}
+        each = {name: _one_for_each(name, value, self.num_envs) for name, value in options.items()}
+        chosen = {}
+        for slot in slots.tolist():
+            own = {name: values[slot] for name, values in each.items() if values[slot] is not None}
+            level, index = self.supply.chosen_level(own)
+            if level and self._sweep:
+                raise SokobanError("a sweep chooses its own levels; reset it without options")
+            if level:
+                chosen[slot] = pad_boards(level.board, self.shape), index
+        return chosen
+
+    def _describe(self, infos: dict[str, Any], envs: Array) -> None:
+        """Add the optional keys for the envs in a mask."""
+        if self._sweep:
+            infos["level_index"], infos["_level_index"] = self.level_indices, envs.copy()
+        if self._advisor:
+            distances = np.zeros(self.num_envs, np.int64)
+            optimal = np.zeros((self.num_envs, self._action_count), bool)
+            for slot in np.flatnonzero(envs).tolist():
+                advice = self._advisor.advise(slot, self._games.boards[slot])
+                distances[slot], optimal[slot] = advice
+            infos["distance"], infos["_distance"] = distances, envs.copy()
+            infos["optimal_actions"], infos["_optimal_actions"] = optimal, envs.copy()
+
+    def _end_deadlocked(
+        self, watch: DeadlockWatch, waiting: Array | None, terminated: Array, rewards: Array
+    ) -> None:
         status = self._games.status
-        pushed = np.flatnonzero(status[:, EVENTS] & (PUSHED | SOLVED) == PUSHED)
-        if len(pushed):
-            boards = self._games.boards[pushed]
-            dead = pushed[are_dead(boards) | ~self._masks(boards).any(1)]
+        suspect = status[:, EVENTS] & (PUSHED | SOLVED) == PUSHED
+        if not self._ends_quickly:  # like the wrapper, also notice a level that starts lost
+            suspect |= status[:, STEPS] == 1
+        if waiting is not None:  # these ended on the last step, and must not end again
+            suspect[waiting] = False
+        slots = np.flatnonzero(suspect)
+        if len(slots):
+            boards = self._games.boards[slots]
+            lost = watch.are_lost(slots, boards)
+            dead = slots[lost | ~self._masks(boards).any(1) if self._ends_quickly else lost]
             terminated[dead] = status[dead, DONE] = True
+            rewards[dead] += self._penalty
             self._any_done |= len(dead) > 0
 
     def _restart(self, slots: Array) -> None:
-        boards = self._supply.take(slots)
+        boards = self.supply.take(slots, self._games.status[:, EMPTY_GOALS])
         if self._augment and len(slots):
-            boards = Augmentation(boards, self._supply.draw_seeds(slots)).boards
+            boards = Augmentation(boards, self.supply.draw_seeds(slots)).boards
         self._games.load(slots, boards)
+        if self._sweep:
+            self._games.status[slots[self.supply.indices[slots] == NO_INDEX], DONE] = _IDLE
 
     def _restart_at_once(self, ended: Array, infos: dict[str, Any]) -> None:
         slots = np.flatnonzero(ended)
         final = np.full(self.num_envs, None, object)
-        for slot, observation in zip(slots, self._observer(self._games.boards[slots]), strict=True):
+        for slot, observation in zip(slots, self.observer(self._games.boards[slots]), strict=True):
             final[slot] = observation
         infos["final_obs"], infos["_final_obs"] = final, ended
         infos["final_info"] = {"is_success": infos["is_success"], "_is_success": ended.copy()}
+        self._describe(infos["final_info"], ended)
         infos["_final_info"], infos["is_success"] = ended.copy(), np.zeros(self.num_envs, bool)
         self._restart(slots)
         self._any_done = False
@@ -190,12 +284,38 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         return self._games.boards.copy()
 
     @property
+    def level_indices(self) -> Array:
+        """Where each env's level stands in `levels`; -1 if it is not from there."""
+        return self.supply.indices.copy()
+
+    @property
+    def swept(self) -> bool:
+        """Whether a sweep has played every level to its end."""
+        supply = self.supply
+        is_dealt = isinstance(supply, Pool) and (supply.swept or 0) >= len(supply.boards)
+        return is_dealt and bool(self._games.status[:, DONE].all())
+
+    @property
     def stage(self) -> int | None:
-        return self._supply.stage
+        return self.supply.stage
 
     def set_stage(self, stage: int) -> None:
         """Generate at this curriculum stage from each env's next reset on."""
-        self._supply.set_stage(stage)
+        self.supply.set_stage(stage)
+
+    def set_difficulty(self, moves: int | None, retry: float = 0.0) -> None:
+        """As `SokobanEnv.set_difficulty`, from each env's next reset on."""
+        self.supply.set_difficulty(moves, retry)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """One result for each env, as from a `SyncVectorEnv`. A method is called once for all."""
+        result = getattr(self, _OF_EACH_ENV.get(name, name))
+        result = result(*arguments, **keywords) if callable(result) else result
+        is_split = name in _OF_EACH_ENV and result is not None
+        return tuple(result) if is_split else (result,) * self.num_envs
 
     def action_masks(self) -> Array:
         """(num_envs, actions) booleans: the legal pushes, or all four moves."""

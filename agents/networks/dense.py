@@ -12,9 +12,8 @@ from agents.networks.base import Heads, Network
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import pad_boards
-from sokoban_env.observations import planes, propositions
+from sokoban_env.observations import centred, planes, propositions, whole_radius
 from sokoban_env.rendering.sprites import draw_boards
-from sokoban_env.rules import PLAYER
 
 _POOL = (0, 0)
 # (filters, kernel side) from Schmidt's table 10.
@@ -70,20 +69,14 @@ class WindowNetwork(DenseNetwork):
     """An MLP on the propositions as seen from the player, so that it learns no position twice."""
 
     def __init__(self, shape: tuple[int, int], width: int) -> None:
-        self.radius = max(*shape, 4) - 3
+        self.radius = whole_radius(shape)
         first, second = nn.Linear(3 * (2 * self.radius + 1) ** 2, width), nn.Linear(width, width)
         for layer in (first, second):
             nn.init.kaiming_normal_(layer.weight)
         super().__init__(shape, nn.Sequential(first, nn.ReLU(), second, nn.ReLU()), width)
 
     def inputs(self, boards: Array) -> Array:
-        count, height, width = boards.shape
-        radius, side = self.radius, 2 * self.radius + 1
-        padded = np.zeros((count, height + 2 * radius, width + 2 * radius), np.uint8)
-        padded[:, radius:-radius, radius:-radius] = boards
-        rows, columns = np.divmod((boards.reshape(count, -1) & PLAYER).argmax(1), width)
-        windows = np.lib.stride_tricks.sliding_window_view(padded, (side, side), (1, 2))
-        views = np.ascontiguousarray(windows[np.arange(count), rows, columns]).reshape(count, -1)
+        views = centred(boards, self.radius).reshape(len(boards), -1)
         return np.concatenate([views & 1, views >> 1 & 1, views >> 2 & 1], 1)
 
 

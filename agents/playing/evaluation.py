@@ -11,7 +11,7 @@ from agents.search.results import Result
 from agents.search.solving import solve_all
 from sokoban_env.files import PathLike
 from sokoban_env.level import Level
-from sokoban_env.sources.supply import Levels, as_collection
+from sokoban_env.sources.arguments import Levels, as_collection
 
 if TYPE_CHECKING:
     from agents.models import Model

@@ -6,7 +6,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from agents.training.experts import ExactExpert, ExpertConfig, make_expert, states_along
 from agents.training.memory import Samples, concatenate, select
-from sokoban_env.exact import DEAD
+from sokoban_env.kernels.backward import DEAD
 from sokoban_env.kernels.games import Games
 from sokoban_env.kernels.jit import Array
 from sokoban_env.observations import boards_of, propositions

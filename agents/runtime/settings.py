@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, TypeVar
 
-from sokoban_env.errors import SokobanError
+from sokoban_env.errors import SokobanError, check_share
 
 Config = TypeVar("Config")
 STRICT = {"extra": "forbid", "allow_inf_nan": False}  # a dataclass's `__pydantic_config__`
@@ -45,5 +45,4 @@ def check_positive(config: object, *names: str) -> None:
 
 def check_shares(config: object, *names: str) -> None:
     for name in names:
-        if not 0 <= getattr(config, name) <= 1:
-            raise SokobanError(f"{name} must be from 0 to 1, not {getattr(config, name)}")
+        check_share(name, getattr(config, name))

@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices,
 from sokoban_env.kernels.jit import Array
 from sokoban_env.vector import SokobanVectorEnv
 
-_ONE_RESULT_AN_ENV = ("action_masks", "render")
+_OPTIONAL_KEYS = ("level_index", "distance", "optimal_actions")
 
 
 class SokobanVecEnv(VecEnv):
@@ -32,11 +32,21 @@ class SokobanVecEnv(VecEnv):
         self.busy_seconds = 0.0  # spent stepping, generating and masking
 
     def reset(self) -> Array:
-        observations, _ = self.games.reset(seed=self._seeds, options=self._options[0])
+        names = {name for options in self._options for name in options}
+        options = {name: [each.get(name) for each in self._options] for name in names}
+        observations, batch_info = self.games.reset(seed=self._seeds, options=options)
+        self.reset_infos = self._infos(batch_info)
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = self._lengths[:] = 0
         return observations
+
+    def _infos(self, batch_info: dict[str, Any]) -> list[dict[str, Any]]:
+        infos: list[dict[str, Any]] = [{"is_success": False} for _ in range(self.num_envs)]
+        for key in _OPTIONAL_KEYS:
+            for info, value in zip(infos, batch_info.get(key, ()), strict=False):
+                info[key] = value
+        return infos
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -47,11 +57,13 @@ class SokobanVecEnv(VecEnv):
         self._returns += rewards
         self._lengths += 1
         dones = terminated | truncated
-        infos: list[dict[str, Any]] = [{"is_success": False} for _ in range(self.num_envs)]
+        infos: list[dict[str, Any]] = self._infos(batch_info)
         for slot in np.flatnonzero(dones).tolist():
             elapsed = time.monotonic() - self._started
+            self.reset_infos[slot], final = infos[slot], batch_info["final_info"]
             infos[slot] = {
-                "is_success": bool(batch_info["final_info"]["is_success"][slot]),
+                **{key: final[key][slot] for key in _OPTIONAL_KEYS if key in final},
+                "is_success": bool(final["is_success"][slot]),
                 "terminal_observation": batch_info["final_obs"][slot],
                 "TimeLimit.truncated": not terminated[slot],
                 "episode": {
@@ -71,6 +83,8 @@ class SokobanVecEnv(VecEnv):
         return self.games.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in ("board", "level_index"):
+            return self.env_method(attr_name, indices=indices)
         return [getattr(self.games, attr_name)] * len(list(self._get_indices(indices)))
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -84,10 +98,9 @@ class SokobanVecEnv(VecEnv):
         **method_kwargs: Any,
     ) -> list[Any]:
         began = time.perf_counter()
-        result = getattr(self.games, method_name)(*method_args, **method_kwargs)
+        results = self.games.call(method_name, *method_args, **method_kwargs)
         self.busy_seconds += time.perf_counter() - began
-        is_split = method_name in _ONE_RESULT_AN_ENV and result is not None
-        return [result[slot] if is_split else result for slot in self._get_indices(indices)]
+        return [results[slot] for slot in self._get_indices(indices)]
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

@@ -14,8 +14,8 @@ from sokoban_env.deadlocks.squares import Maze, analyse, on_dead_squares
 from sokoban_env.deadlocks.walls import has_wall_deadlock
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.kernels.jit import Array
-from sokoban_env.level import Level, as_board
-from sokoban_env.rules import BOX, FLOOR, GOAL, WALL, new_region
+from sokoban_env.level import Level, are_states_of, as_board
+from sokoban_env.rules import BOX, WALL, new_region
 
 _TESTS: dict[str, Callable[["DeadlockDetector", Array], bool]] = {
     "dead-squares": lambda self, cells: on_dead_squares(self._maze, cells),
@@ -56,14 +56,16 @@ class DeadlockDetector:
     def _corrals(self) -> Corrals:
         return new_corrals(len(self._maze.empty), self._boxes)
 
+    def covers(self, board: Array) -> bool:
+        """Whether the board is a state of the detector's level."""
+        return are_states_of(board[None], self._maze.empty, self._boxes)
+
     def find(self, state: Level | Array) -> str | None:
         """The name of the first test that proves the state unsolvable, if any does."""
-        cells = as_board(state).reshape(-1)
-        if (
-            not np.array_equal(cells & (FLOOR | GOAL), self._maze.empty)
-            or np.count_nonzero(cells & BOX) != self._boxes
-        ):
+        board = as_board(state)
+        if not self.covers(board):
             raise SokobanError("this state does not belong to the detector's level")
+        cells = board.reshape(-1)
         return next((name for name in self.tests if _TESTS[name](self, cells)), None)
 
 

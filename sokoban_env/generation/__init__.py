@@ -1,6 +1,6 @@
-"""Procedural levels and their curriculum, after Ge (2018), sections 3.1 and 3.2."""
+"""Procedural levels and their curricula."""
 
-from sokoban_env.generation.curriculum import Curriculum
+from sokoban_env.generation.curriculum import Curriculum, DifficultyCurriculum
 from sokoban_env.generation.generator import LevelGenerator
 
-__all__ = ["Curriculum", "LevelGenerator"]
+__all__ = ["Curriculum", "DifficultyCurriculum", "LevelGenerator"]

@@ -1,18 +1,29 @@
-"""The promotion rule of the 100-stage curriculum."""
+"""Two curricula. A trainer calls `update` after each iteration, and then `apply` on its env."""
 
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import Any, Literal, TypeAlias
 
-from sokoban_env.errors import SokobanError, check_integer
-from sokoban_env.generation.generator import FINAL_STAGE
+from sokoban_env.errors import SokobanError, check_integer, check_share
+from sokoban_env.generation.generator import FINAL_STAGE, LevelGenerator
+
+
+def _call(env: Any, method: str, *arguments: float) -> None:
+    """On a Gymnasium env, a Gymnasium vector env or an SB3 VecEnv."""
+    if hasattr(env, "env_method"):
+        env.env_method(method, *arguments)
+    elif hasattr(env.unwrapped, method):
+        getattr(env.unwrapped, method)(*arguments)
+    else:
+        env.unwrapped.call(method, *arguments)
 
 
 @dataclass
 class Curriculum:
-    """Tracks the stage. A trainer calls `update` after each iteration and passes `stage` on.
+    """Ge's 100 stages, which set how far the generator's random search goes.
 
-    By Ge's rule the stage rises when the solve rate is over 50%, ten iterations have been spent on
-    the stage, and the rate is either within one point of their mean or over 90%.
+    The stage rises when the solve rate is over 50%, ten iterations have passed, and the rate is
+    either within one point of the mean of the last ten or over 90%.
     `dataclasses.asdict` gives the whole state, for checkpoints.
     """
 
@@ -23,17 +34,21 @@ class Curriculum:
     mastery: float = 0.9
     stride: int = 1  # stages gained at a promotion
     recent_rates: list[float] = field(default_factory=list)
+    per_stage: bool = False  # count the iterations, and take their mean, anew at each stage
 
     def __post_init__(self) -> None:
         check_integer("stage", self.stage, 1, FINAL_STAGE)
         check_integer("min_iterations", self.min_iterations, 1)
         check_integer("stride", self.stride, 1)
 
+    @property
+    def retry(self) -> float:
+        return 0.0
+
     def update(self, solve_rate: float) -> bool:
         """Record one iteration's solve rate. Returns whether the stage rose."""
-        if not 0 <= solve_rate <= 1:
-            raise SokobanError(f"solve_rate must be from 0 to 1, not {solve_rate!r}")
-        self.recent_rates = [*self.recent_rates, float(solve_rate)][-self.min_iterations :]
+        solve_rate = check_share("solve_rate", solve_rate)
+        self.recent_rates = [*self.recent_rates, solve_rate][-self.min_iterations :]
         settled = abs(solve_rate - fmean(self.recent_rates)) < self.plateau
         if (
             self.stage < FINAL_STAGE
@@ -42,6 +57,65 @@ class Curriculum:
             and (settled or solve_rate > self.mastery)
         ):
             self.stage = min(self.stage + self.stride, FINAL_STAGE)
-            self.recent_rates = []
+            self.recent_rates = [] if self.per_stage else self.recent_rates
             return True
         return False
+
+    def apply(self, env: Any) -> None:
+        """Move an env or a vector env, Gymnasium's or SB3's, to this stage."""
+        _call(env, "set_stage", self.stage)
+
+    def narrow(self, generator: LevelGenerator) -> LevelGenerator:
+        return generator.at_stage(self.stage)
+
+
+@dataclass
+class DifficultyCurriculum:
+    """Keeps an agent where it wins about half the time.
+
+    At stage k, levels need from k/2 to k moves. The stage follows the solve rate up and down. Past
+    `retry_from`, where the default generator's levels lie, a failed level is more and more often
+    played again. `dataclasses.asdict` gives the whole state, for checkpoints.
+    """
+
+    stage: int = 3
+    target: float = 0.5  # the solve rate to hold
+    pace: float = 0.3  # the stage grows by this share for each unit of solve rate above the target
+    last_stage: int = 100
+    retry_from: int = 40
+    most_retry: float = 0.5  # the chance of playing a failed level again, 20 stages later
+    fraction: float = 0.0  # of the way to the next stage
+    kind: Literal["difficulty"] = "difficulty"  # tells the curricula apart in a stored run
+
+    def __post_init__(self) -> None:
+        check_integer("stage", self.stage, 1, check_integer("last_stage", self.last_stage, 1, 9999))
+        check_integer("retry_from", self.retry_from, 0)
+        for name in ("target", "pace", "most_retry", "fraction"):
+            check_share(name, getattr(self, name))
+        if self.most_retry == 1:
+            raise SokobanError("most_retry must be below 1, or a hard level would never be left")
+
+    @property
+    def retry(self) -> float:
+        """The chance that a failed level is played again."""
+        if self.stage == self.last_stage:
+            return self.most_retry
+        return self.most_retry * min(max(self.stage - self.retry_from, 0) / 20, 1)
+
+    def update(self, solve_rate: float) -> bool:
+        """Record one iteration's solve rate. Returns whether the stage changed."""
+        growth = 1 + self.pace * (check_share("solve_rate", solve_rate) - self.target)
+        before = self.stage
+        exact = min(max((self.stage + self.fraction) * growth, 1), self.last_stage)
+        self.stage, self.fraction = int(exact), exact - int(exact)
+        return self.stage != before
+
+    def apply(self, env: Any) -> None:
+        """Move an env or a vector env, Gymnasium's or SB3's, to this stage."""
+        _call(env, "set_difficulty", self.stage, self.retry)
+
+    def narrow(self, generator: LevelGenerator) -> LevelGenerator:
+        return generator.at_difficulty(self.stage)
+
+
+AnyCurriculum: TypeAlias = Curriculum | DifficultyCurriculum

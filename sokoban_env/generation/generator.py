@@ -10,19 +10,28 @@ from typing import TypeAlias
 import numpy as np
 
 from sokoban_env.errors import GenerationError, SokobanError, check_integer
+from sokoban_env.generation.by_distance import Aim, Work, borrowed_work, make_rooms
 from sokoban_env.generation.puzzles import Recipe, make_puzzles
 from sokoban_env.generation.reverse_play import new_reverse_play
+from sokoban_env.generation.splits import split_number
+from sokoban_env.kernels.backward import LONGEST
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import MAX_SIDE, Level
 
 Span: TypeAlias = int | tuple[int, int]  # a number, or a range with both ends included
 Size: TypeAlias = tuple[Span, Span]
+Lengths: TypeAlias = int | tuple[int, int | None]  # None: no upper end
 
 MIN_SIDE = 5
 FINAL_STAGE = 100
 _SLICE = 32  # levels per kernel call, which bounds how long Ctrl-C waits
 _STREAM_BATCH = 256
+_MANY_BOXES = 8
+_CURRICULUM_STARTS = 4  # from each room
+_RELIABLE_ROOMS = (
+    25  # a depth that so many rooms reached within the work limit will be reached again
+)
 _WORTH_THREADS = 50_000  # states of reverse play
 
 
@@ -48,6 +57,14 @@ class LevelGenerator:
     """Makes solvable levels by playing backwards from the goal. Defaults are Ge's table 3.1.
 
     Height, width and `boxes` each take a number or a `(low, high)` range to draw from.
+
+    `solution_moves` or `solution_pushes` asks for levels whose fewest moves or pushes are spread
+    over a range. They come from an exact search in place of Ge's random one, which can also give
+    `starts_per_room` levels from each room. A range out of reach raises `GenerationError`; without
+    `strict` it gives the nearest levels instead.
+
+    Levels of different `split`s ("train", "valid" or "test") never have the same walls and goals,
+    under any symmetry or shift.
     """
 
     size: Size = (10, 10)
@@ -59,8 +76,16 @@ class LevelGenerator:
     new_direction_prob: float = 0.35
     walk_steps: int | None = None  # None: 1.5 * (height + width)
     allow_box_on_goal: bool = False
+    solution_moves: Lengths | None = None
+    solution_pushes: Lengths | None = None
+    starts_per_room: int = 1
+    strict: bool = True
+    split: str | None = None
 
     def __post_init__(self) -> None:
+        starts = check_integer("starts_per_room", self.starts_per_room, 1, 4096)
+        if self._aim is None and starts > 1:
+            raise SokobanError("starts_per_room needs solution_moves or solution_pushes")
         recipe = self._recipe
         inner_cells = (recipe.heights[0] - 2) * (recipe.widths[0] - 2)
         needed = recipe.boxes[1] + 2 if self.allow_box_on_goal else 2 * recipe.boxes[1] + 1
@@ -88,7 +113,21 @@ class LevelGenerator:
             float(self.new_direction_prob),
             0 if steps is None else check_integer("walk_steps", steps, 1, 10**6),
             bool(self.allow_box_on_goal),
+            split_number(self.split),
         )
+
+    @cached_property
+    def _aim(self) -> Aim | None:
+        by_pushes = self.solution_pushes is not None
+        if by_pushes and self.solution_moves is not None:
+            raise SokobanError("give solution_moves or solution_pushes, not both")
+        asked = self.solution_pushes if by_pushes else self.solution_moves
+        if asked is None:
+            return None
+        if isinstance(asked, Sequence) and len(asked) == 2 and asked[1] is None:
+            asked = asked[0], LONGEST
+        span = _span("solution_pushes" if by_pushes else "solution_moves", asked, 1, LONGEST)
+        return Aim(*span, by_pushes, bool(self.strict))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -102,11 +141,33 @@ class LevelGenerator:
     def at_stage(self, stage: int) -> "LevelGenerator":
         """These rooms at a stage from 1 to 100, which sets how deep reverse play goes."""
         progress = (check_integer("stage", stage, 1, FINAL_STAGE) - 1) / (FINAL_STAGE - 1)
+        if self._aim:
+            if stage < FINAL_STAGE:
+                raise SokobanError("a stage cannot go with solution_moves or solution_pushes")
+            return self
         return replace(
             self,
             max_action_depth=round(10 + 290 * progress),
             total_positions=round(10 ** (2 + 3 * progress)),
             allow_box_on_goal=stage < FINAL_STAGE,
+        )
+
+    def at_difficulty(self, front: int) -> "LevelGenerator":
+        """These rooms, started between half of `front` moves and `front` from the goal.
+
+        A range of the generator's own sets the unit, and is where the difficulty stops rising.
+        """
+        aim = self._aim or Aim(LONGEST, LONGEST, False, False)
+        front = check_integer("the difficulty", front, 1, LONGEST - 1)
+        if front >= aim.high:
+            return self
+        span = min((front + 1) // 2, aim.low), front
+        return replace(
+            self,
+            solution_moves=None if aim.by_pushes else span,
+            solution_pushes=span if aim.by_pushes else None,
+            starts_per_room=max(self.starts_per_room, _CURRICULUM_STARTS),
+            strict=False,
         )
 
     def levels(self, count: int, seed: int) -> list[Level]:
@@ -116,34 +177,89 @@ class LevelGenerator:
     def stream(self, count: int, seed: int) -> Iterator[Level]:
         """The same levels, made as they are needed."""
         rng = np.random.default_rng(check_integer("seed", seed, 0))
-        for first in range(0, check_integer("count", count, 0), _STREAM_BATCH):
-            boards = self.boards(draw_seeds(rng, min(_STREAM_BATCH, count - first)))
-            for number, board in enumerate(boards, first + 1):
-                yield Level.from_board(board, str(number))
+        count, made = check_integer("count", count, 0), 0
+        while made < count:
+            rooms = -(-min(_STREAM_BATCH, count - made) // self.starts_per_room)
+            for board in _all_starts(self.rooms(draw_seeds(rng, rooms)))[: count - made]:
+                made += 1
+                yield Level.from_board(board, str(made))
 
     def boards(self, seeds: Array, threads: int | None = None) -> Array:
-        """One (height, width) board for each uint64 seed, whatever the number of threads."""
-        boards = np.zeros((len(seeds), *self.shape), np.uint8)
+        """As many (height, width) boards as uint64 seeds, whatever the number of threads."""
+        boards, used = np.zeros((0, *self.shape), np.uint8), 0
+        while wanted := -(-max(len(seeds) - len(boards), 0) // self.starts_per_room):
+            more = _all_starts(self.rooms(seeds[used : used + wanted], threads))
+            boards, used = np.concatenate([boards, more]), used + wanted
+        return boards[: len(seeds)]
+
+    def rooms(self, seeds: Array, threads: int | None = None) -> Array:
+        """(seeds, starts_per_room, height, width) boards; all walls after a room's last start."""
+        rooms = np.zeros((len(seeds), self.starts_per_room, *self.shape), np.uint8)
         streams = np.array(seeds, np.uint64)
-        recipe = self._recipe
-        states = min(recipe.positions, (boards[:1].size // 4) ** min(recipe.boxes[1] + 1, 8))
+        recipe, fill = self._recipe, self._fill_by_distance if self._aim else self._fill
+        states = min(recipe.positions, (rooms[:1, :1].size // 4) ** min(recipe.boxes[1] + 1, 8))
+        states = min(states, 8 * self._aim.high**2) if self._aim else states
         threads = threads or (usable_cores() if len(seeds) * states > _WORTH_THREADS else 1)
         step = _SLICE if threads == 1 else min(_SLICE, max(1, len(seeds) // (4 * threads)))
         parts = [slice(start, start + step) for start in range(0, len(seeds), step)]
         if threads == 1 or len(parts) <= 1:
             for part in parts:
-                self._fill(streams[part], boards[part])
-            return boards
+                fill(streams[part], rooms[part])
+            return rooms
         with ThreadPoolExecutor(threads) as pool:  # map cancels the rest when one part fails
-            list(pool.map(lambda part: self._fill(streams[part], boards[part]), parts))
-        return boards
+            list(pool.map(lambda part: fill(streams[part], rooms[part]), parts))
+        return rooms
 
-    def _fill(self, streams: Array, boards: Array) -> None:
+    def _fill(self, streams: Array, rooms: Array) -> None:
         recipe = self._recipe
         work = new_reverse_play(self.shape, recipe.boxes[1], recipe.depth, recipe.positions)
-        floor = np.empty(boards[0].size, np.int64)
-        if not make_puzzles(recipe, work, floor, streams, boards.reshape(len(boards), -1)):
-            raise GenerationError(
-                f"found no level with size={self.size} and boxes={self.boxes}: use fewer boxes, "
-                "a larger size, more walk_steps or room tries, or a stage below 100"
+        floor = np.empty(rooms[0, 0].size, np.int64)
+        if not make_puzzles(recipe, work, floor, streams, rooms.reshape(len(rooms), -1)):
+            raise self._failure(
+                "use fewer boxes, a larger size, more walk_steps or room tries, or a lower stage"
             )
+
+    def _fill_by_distance(self, streams: Array, rooms: Array) -> None:
+        aim, flat, done = self._aim, rooms.reshape(len(rooms), self.starts_per_room, -1), 0
+        assert aim is not None
+        # With many boxes no search gets far in pushes, and `pull_apart` should take over soon.
+        large = aim.strict and not (aim.by_pushes and self._recipe.boxes[0] >= _MANY_BOXES)
+        with borrowed_work(flat.shape[2], large) as work:
+            while done < len(rooms):
+                arguments = streams[done:], flat[done:], np.zeros_like(flat[0])
+                done += make_rooms(self._recipe, aim, work, *arguments)
+                if not flat[done - 1, 0].any():
+                    if aim.strict:
+                        raise self._failure(_what_is_in_reach(aim, work))
+                    # The room is too large to search so far; Ge's random search has no such limit.
+                    self._fill(streams[done - 1 : done], rooms[done - 1, None, :1])
+
+    def _failure(self, advice: str) -> GenerationError:
+        if self.split:
+            # This raises if the split is not to blame.
+            replace(self, split=None).rooms(np.zeros(1, np.uint64))
+            advice = f"there are too few such levels to split, and none is in {self.split!r}"
+        names = ("size", "boxes", "solution_moves", "solution_pushes")
+        asked = (f"{name}={value}" for name in names if (value := getattr(self, name)) is not None)
+        return GenerationError(f"found no level with {' and '.join(asked)}: {advice}")
+
+
+def _all_starts(rooms: Array) -> Array:
+    return np.asarray(rooms[rooms.any((2, 3))])
+
+
+def _what_is_in_reach(aim: Aim, work: Work) -> str:
+    rooms = work.depths[: aim.low]
+    if not rooms[1:].any():
+        return "use fewer boxes, a larger size, or more walk_steps or room tries"
+    at_least = np.cumsum(rooms[::-1])[::-1]
+    reliable = np.flatnonzero(at_least >= min(_RELIABLE_ROOMS, at_least[1]))[-1]
+    remedy = (
+        "exact search runs out of memory beyond that, and gets further with fewer boxes"
+        if 2 * work.overflows[0] > rooms.sum()
+        else "more boxes, a larger size or more walk_steps give longer solutions"
+    )
+    return (
+        f"up to {reliable} {'pushes' if aim.by_pushes else 'moves'} can be met, and the longest "
+        f"seen was {np.flatnonzero(rooms)[-1]}; {remedy}"
+    )

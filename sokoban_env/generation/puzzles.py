@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from sokoban_env.generation.reverse_play import ReversePlay, play_in_reverse
 from sokoban_env.generation.rooms import carve_room
+from sokoban_env.generation.splits import ANY_SPLIT, split_of
 from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.kernels.prng import below
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, can_pull, find_all, offset
@@ -25,10 +26,11 @@ class Recipe(NamedTuple):
     turn_probability: float
     walk_steps: int  # 0: 1.5 * (height + width)
     allow_box_on_goal: bool
+    split: int = ANY_SPLIT
 
 
 @inline
-def _pick(stream: Array, span: tuple[int, int]) -> int:
+def pick(stream: Array, span: tuple[int, int]) -> int:
     return span[0] + below(stream, span[1] - span[0] + 1)
 
 
@@ -38,6 +40,29 @@ def _can_leave(cells: Array, width: int, goal: int) -> bool:
     for direction in range(4):
         free |= can_pull(cells, goal, offset(direction, width))
     return free
+
+
+@inner
+def place_goals(
+    recipe: Recipe, cells: Array, width: int, floor: Array, boxes: int, rng: Array
+) -> bool:
+    """Bring random cells to the front of `floor`: the goals, which it marks, and one more.
+
+    It fails, and marks nothing, if a box could not leave its goal or the split is the wrong one.
+    """
+    for index in range(boxes + 1):
+        other = index + below(rng, len(floor) - index)
+        floor[index], floor[other] = floor[other], floor[index]
+    for goal in floor[:boxes]:
+        if not recipe.allow_box_on_goal and not _can_leave(cells, width, goal):
+            return False
+    for goal in floor[:boxes]:
+        cells[goal] |= GOAL
+    if recipe.split == ANY_SPLIT or split_of(cells, width) == recipe.split:
+        return True
+    for goal in floor[:boxes]:
+        cells[goal] = FLOOR
+    return False
 
 
 @inner
@@ -51,17 +76,12 @@ def _try_placement(
     rng: Array,
 ) -> tuple[bool, int]:
     """Place goals and player at random and play backwards. Returns success and the work spent."""
-    for index in range(boxes + 1):
-        other = index + below(rng, len(floor) - index)
-        floor[index], floor[other] = floor[other], floor[index]
+    if not place_goals(recipe, cells, width, floor, boxes, rng):
+        return False, boxes
     state_bound = len(floor)
     for box in range(boxes):
-        if not recipe.allow_box_on_goal and not _can_leave(cells, width, floor[box]):
-            return False, boxes  # every state would score 0
         work.goals[box] = floor[box]
         state_bound = min(state_bound * len(floor), recipe.positions)
-    for box in range(boxes):
-        cells[floor[box]] |= GOAL
     limits = (recipe.depth, recipe.positions, recipe.allow_box_on_goal)
     start = (floor[boxes], boxes, state_bound)
     score, states = play_in_reverse(work, cells, width, start, limits, rng)
@@ -83,8 +103,8 @@ def make_puzzles(
     stride = recipe.widths[1]
     for index in range(len(boards)):
         cells, stream = boards[index], streams[index : index + 1]
-        shape = _pick(stream, recipe.heights), _pick(stream, recipe.widths)
-        boxes = _pick(stream, recipe.boxes)
+        shape = pick(stream, recipe.heights), pick(stream, recipe.widths)
+        boxes = pick(stream, recipe.boxes)
         steps = recipe.walk_steps or 3 * (shape[0] + shape[1]) // 2
         done, rooms, spent = False, 0, 0
         while not done:

@@ -8,8 +8,8 @@ from functools import cache
 import numpy as np
 from PIL import Image, ImageDraw
 
-from sokoban_env.kernels.jit import Array
-from sokoban_env.rules import BOX, GOAL, PLAYER, WALL
+from sokoban_env.kernels.jit import Array, kernel
+from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL
 
 Colour = tuple[int, int, int]
 
@@ -24,6 +24,10 @@ _PLACED, _PLACED_EDGE = (34, 158, 118), (14, 92, 70)
 _PLAYER, _PLAYER_ON_GOAL = (38, 104, 214), (120, 62, 190)
 _WHITE: Colour = (255, 255, 255)
 _CANVAS = 256
+_MOST_UNROLLED = 6
+_STATES = np.array(
+    [WALL, *(FLOOR | goal | piece for goal in (0, GOAL) for piece in (0, BOX, PLAYER))], np.uint8
+)
 
 
 def _at(*units: float) -> list[float]:
@@ -82,8 +86,42 @@ def atlas(tile_size: int) -> Array:
     return np.stack([np.asarray(tile) for tile in tiles])
 
 
+@cache
+def _tile_rows(tile_size: int) -> tuple[Array, tuple[int, ...]]:
+    """The atlas as (row, flags, words), in the widest words that a tile's row divides into."""
+    word = next(size for size in (8, 4, 2, 1) if 3 * tile_size % size == 0)
+    rows = atlas(tile_size).swapaxes(0, 1).reshape(tile_size, 16, -1).copy().view(f"u{word}")
+    return rows, (0,) * min(rows.shape[2], _MOST_UNROLLED + 1)
+
+
+@kernel
+def _paint(cells: Array, tiles: Array, words: tuple[int, ...], pixels: Array) -> None:
+    """The length of `words` is known when compiling, which unrolls the copy of a short row."""
+    count = len(words) if len(words) <= _MOST_UNROLLED else tiles.shape[2]
+    for row in range(len(cells)):
+        for line in range(len(tiles)):
+            out = pixels[row, line]
+            for column in range(cells.shape[1]):
+                flags = cells[row, column] & 15
+                for word in range(count):
+                    out[np.uint64(column * count + word)] = tiles[line, flags, word]
+
+
 def draw_boards(boards: Array, tile_size: int) -> Array:
     """(..., height * tile_size, width * tile_size, 3) pictures of (..., height, width) boards."""
     *batch, height, width = boards.shape
-    tiles = atlas(tile_size)[boards].swapaxes(-4, -3)
-    return tiles.reshape(*batch, height * tile_size, width * tile_size, 3)
+    cells = np.ascontiguousarray(boards, np.uint8).reshape(-1, width)
+    tiles, words = _tile_rows(tile_size)
+    pixels = np.empty((len(cells), tile_size, width * tiles.shape[2]), tiles.dtype)
+    _paint(cells, tiles, words, pixels)
+    return pixels.view(np.uint8).reshape(*batch, height * tile_size, width * tile_size, 3)
+
+
+def read_boards(pictures: Array, tile_size: int) -> Array:
+    """The inverse of `draw_boards` for a batch, by a checksum of each tile."""
+    weights = np.random.default_rng(0).integers(2**32, size=(tile_size, tile_size, 3))
+    sums = (atlas(tile_size)[_STATES] * weights).sum((1, 2, 3))
+    count, height = pictures.shape[:2]
+    tiles = pictures.reshape(count, height // tile_size, tile_size, -1, tile_size, 3)
+    found = np.einsum("nhywxc,yxc->nhw", tiles.astype(np.int64), weights)
+    return np.asarray(_STATES[(found[..., None] == sums).argmax(-1)])

@@ -81,6 +81,12 @@ class LevelCollection(Sequence[Level]):
             part for part in self._parts if isinstance(part, BoardBlock) or not part.error
         )
 
+    def valid_indices(self) -> Array:
+        """Where the playable levels stand."""
+        parts = zip(self._starts, self._parts, strict=False)
+        invalid = [start for start, part in parts if isinstance(part, Level) and part.error]
+        return np.delete(np.arange(len(self)), invalid)
+
     def boards(self, shape: tuple[int, int] | None = None) -> Array:
         """The valid levels as one (n, height, width) array, padded to `shape` or the largest."""
         self.check_any_valid()

@@ -2,10 +2,12 @@
 
 from sokoban_env.wrappers.actions import GymSokobanActions, PushActions
 from sokoban_env.wrappers.episodes import EndOnDeadlock, RandomSymmetry
+from sokoban_env.wrappers.expert import ExpertInfo
 from sokoban_env.wrappers.views import PadObservation, PlayerCentred
 
 __all__ = [
     "EndOnDeadlock",
+    "ExpertInfo",
     "GymSokobanActions",
     "PadObservation",
     "PlayerCentred",

@@ -20,16 +20,19 @@ class PushActions(SokobanWrapper):
     fatal. A lost game can have no push at all.
     """
 
+    numbers_cells = True
+
     def __init__(self, env: Env, avoid_deadlocks: bool = False) -> None:
         super().__init__(env, avoid_deadlocks=avoid_deadlocks)
-        self._avoid_deadlocks = avoid_deadlocks
+        self.avoid_deadlocks = avoid_deadlocks
         self._router = Router(self.game.shape)
         self._count = 4 * self.game.shape[0] * self.game.shape[1]
         self.action_space = gym.spaces.Discrete(self._count)
+        self._warn_if_misnumbered()
 
     def action_masks(self) -> Array:
         """One boolean an action; True means allowed."""
-        masks = (safe_pushes if self._avoid_deadlocks else legal_pushes)(self.game.board[None])
+        masks = (safe_pushes if self.avoid_deadlocks else legal_pushes)(self.game.board[None])
         return np.asarray(masks[0])
 
     def step(self, action: int) -> Step:
@@ -53,6 +56,7 @@ class GymSokobanActions(SokobanWrapper):
     """
 
     _DIRECTIONS = (("up", UP), ("down", DOWN), ("left", LEFT), ("right", RIGHT))
+    PUSHING = (1, 4, 2, 3)  # the action that does what each of the env's four does
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)

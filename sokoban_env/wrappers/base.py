@@ -1,5 +1,6 @@
 """What the wrappers share."""
 
+import warnings
 from typing import Any, SupportsFloat, TypeAlias
 
 import gymnasium as gym
@@ -12,8 +13,17 @@ Env: TypeAlias = gym.Env[Array, Any]
 Step: TypeAlias = tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]
 
 
+def wrappers_of(env: Any) -> list[Any]:
+    """The wrappers around an env or a Gymnasium vector env, outermost first."""
+    is_wrapper = isinstance(env, gym.Wrapper | gym.vector.VectorWrapper)
+    return [env, *wrappers_of(env.env)] if is_wrapper else []
+
+
 class SokobanWrapper(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstructorArgs):
     """Gives access to the game, and records `arguments` so that `env.spec` can rebuild the env."""
+
+    moves_cells = False  # whether its observations put cells at other rows or columns
+    numbers_cells = False  # whether its actions go by rows and columns
 
     def __init__(self, env: Env, **arguments: Any) -> None:
         if not isinstance(env.unwrapped, SokobanEnv):
@@ -24,3 +34,14 @@ class SokobanWrapper(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstr
         gym.utils.RecordConstructorArgs.__init__(self, **arguments)
         gym.Wrapper.__init__(self, env)
         self.game: SokobanEnv = env.unwrapped
+
+    def _warn_if_misnumbered(self) -> None:
+        ours = [each for each in wrappers_of(self) if isinstance(each, SokobanWrapper)]
+        view = next((each for each in ours if each.moves_cells), None)
+        if view and any(each.numbers_cells for each in ours):
+            height, width = self.game.shape
+            warnings.warn(
+                f"PushActions numbers its actions by the env's own {height}x{width} board, not by "
+                f"the observation of {type(view).__name__}; to pad both, use gym.make(..., size=)",
+                stacklevel=3,
+            )

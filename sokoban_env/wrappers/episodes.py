@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sokoban_env.deadlocks.detector import TESTS, DeadlockDetector, check_tests
+from sokoban_env.deadlocks.detector import TESTS
+from sokoban_env.deadlocks.watch import DeadlockWatch
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
 from sokoban_env.rules import BOX
@@ -24,7 +25,10 @@ class RandomSymmetry(SokobanWrapper):
     ) -> tuple[Array, dict[str, Any]]:
         self.env.reset(seed=seed, options=options)
         board = Augmentation(self.game.board[None], self.np_random).boards[0]
-        return self.env.reset(options={"level": Level.from_board(board, self.game.level.title)})
+        index = self.game.level_index
+        start = self.env.reset(options={"level": Level.from_board(board, self.game.level.title)})
+        self.game.supply.indices[0] = index
+        return start
 
 
 class EndOnDeadlock(SokobanWrapper):
@@ -34,25 +38,25 @@ class EndOnDeadlock(SokobanWrapper):
     """
 
     def __init__(self, env: Env, tests: Iterable[str] = TESTS, penalty: float = 0.0) -> None:
-        self._tests, self._penalty = check_tests(tests), float(penalty)
-        super().__init__(env, tests=self._tests, penalty=penalty)
-        self._detector: DeadlockDetector | None = None
+        self._watch, self.penalty = DeadlockWatch(tests), float(penalty)
+        self.tests = self._watch.tests
+        super().__init__(env, tests=self.tests, penalty=penalty)
         self._boxes: Array = np.zeros(0)
         self._cause = ""
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        self._detector = None
-        return self.env.reset(seed=seed, options=options)
+        self._boxes = np.zeros(0)
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | {"deadlock": ""}
 
     def step(self, action: int) -> Step:
         observation, reward, terminated, truncated, info = self.env.step(action)
         board = self.game.board
-        if self._detector is None or not np.array_equal(board & BOX, self._boxes):
-            self._detector = self._detector or DeadlockDetector(board, self._tests)
-            self._boxes, self._cause = board & BOX, self._detector.find(board) or ""
+        if not np.array_equal(board & BOX, self._boxes):
+            self._boxes, self._cause = board & BOX, self._watch.cause(0, board)
         info["deadlock"] = self._cause
         if self._cause:
-            return observation, float(reward) + self._penalty, True, truncated, info
+            return observation, float(reward) + self.penalty, True, truncated, info
         return observation, reward, terminated, truncated, info

@@ -27,7 +27,14 @@ from agents.search.compiled.macro_moves import (
     pushes_between,
 )
 from agents.search.compiled.packing import Plan, make_plan
-from agents.search.compiled.space import Space, boxes_on_goals, new_space, normalised, toggle_boxes
+from agents.search.compiled.space import (
+    Space,
+    boxes_on_goals,
+    new_space,
+    normalised,
+    relocate,
+    toggle_boxes,
+)
 from agents.search.compiled.store import (
     EXHAUSTED,
     NEEDS_ROOM,
@@ -47,7 +54,7 @@ from sokoban_env.deadlocks.frozen import freezes_boxes
 from sokoban_env.deadlocks.matching import Matcher, has_no_matching, new_matcher
 from sokoban_env.kernels.box_paths import new_box_paths
 from sokoban_env.kernels.jit import Array, inline, inner, kernel, signed
-from sokoban_env.rules import BOX, GOAL, copy_into, fill, new_region, offset, reach, relocate
+from sokoban_env.rules import BOX, GOAL, copy_into, fill, new_region, offset, reach
 
 _BACKWARD = 1  # the column, after PARENT, that says which tree a node is in
 _WEIGHT_SHIFT = 40

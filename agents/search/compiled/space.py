@@ -23,7 +23,6 @@ from sokoban_env.rules import (
     new_region,
     offset,
     reach,
-    relocate,
     shift_box,
 )
 
@@ -57,6 +56,18 @@ def boxes_on_goals(space: Space, state: Array) -> int:
     for slot in range(len(state) - 1):
         count += space.cells[state[slot]] & GOAL != 0
     return count
+
+
+@inline
+def relocate(boxes: Array, slot: int, target: int) -> None:
+    """Move one of the ascending `boxes`, and keep them in order."""
+    while slot > 0 and boxes[slot - 1] > target:
+        boxes[slot] = boxes[slot - 1]
+        slot -= 1
+    while slot + 1 < len(boxes) and boxes[slot + 1] < target:
+        boxes[slot] = boxes[slot + 1]
+        slot += 1
+    boxes[slot] = target
 
 
 @inline

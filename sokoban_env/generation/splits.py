@@ -1,0 +1,58 @@
+"""Train, valid and test splits, decided by a level's walls and goals alone.
+
+So no state of a level in one split can come up in another, wherever its boxes and player stand.
+The hash is the same under every symmetry and shift. It must never change.
+"""
+
+import numpy as np
+
+from sokoban_env.errors import check_choice
+from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.kernels.prng import mix
+from sokoban_env.rules import GOAL, WALL
+
+SPLITS = ("train", "valid", "test")
+ANY_SPLIT = -1
+_SHARES = 10  # valid and test get one each
+
+
+def split_number(split: str | None) -> int:
+    check_choice("split", split, (None, *SPLITS))
+    return ANY_SPLIT if split is None else SPLITS.index(split)
+
+
+@inner
+def split_of(cells: Array, width: int) -> int:
+    top, left, bottom, right = len(cells), width, 0, 0
+    for cell in range(len(cells)):
+        if cells[cell] != WALL:
+            row, column = cell // width, cell % width
+            top, bottom = min(top, row), max(bottom, row)
+            left, right = min(left, column), max(right, column)
+    over_symmetries = np.uint64(0)
+    for symmetry in range(8):
+        total = np.uint64(0)
+        for row in range(top, bottom + 1):
+            for column in range(left, right + 1):
+                flags = cells[row * width + column]
+                if flags != WALL:
+                    y = bottom - row if symmetry & 1 else row - top
+                    x = right - column if symmetry & 2 else column - left
+                    place = 256 * x + y if symmetry & 4 else 256 * y + x
+                    total += mix(2 * place + (flags & GOAL != 0))
+        over_symmetries += mix(total)
+    share = np.int64(mix(over_symmetries) % np.uint64(_SHARES))
+    return int(share) if share < len(SPLITS) else 0
+
+
+@kernel
+def _mark(boards: Array, width: int, numbers: Array) -> None:
+    for index in range(len(boards)):
+        numbers[index] = split_of(boards[index], width)
+
+
+def in_split(boards: Array, split: str) -> Array:
+    """Which of (n, height, width) boards belong to a split."""
+    numbers = np.zeros(len(boards), np.int64)
+    _mark(boards.reshape(len(boards), -1), boards.shape[2], numbers)
+    return np.asarray(numbers == split_number(split))

@@ -1,0 +1,79 @@
+"""From the arguments of an env to its supply of levels."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+from sokoban_env.errors import SokobanError, check_integer
+from sokoban_env.files import PathLike
+from sokoban_env.formats import load_levels
+from sokoban_env.generation.generator import LevelGenerator, size_spans
+from sokoban_env.level import Level, as_level
+from sokoban_env.sources.collection import LevelCollection
+from sokoban_env.sources.fresh import FreshLevels
+from sokoban_env.sources.held_out import HeldOut
+from sokoban_env.sources.pool import Pool
+from sokoban_env.sources.supply import LevelSupply
+
+Levels: TypeAlias = PathLike | Level | Iterable[Level | PathLike]
+
+_RENAMED = {
+    "dim_room": "size=(height, width)",
+    "num_boxes": "boxes",
+    "max_steps": "max_episode_steps",
+    "num_gen_steps": "generator=LevelGenerator(walk_steps=...)",
+    "observation_mode": "observation",
+}
+
+
+def reject_arguments(arguments: Mapping[str, Any]) -> None:
+    for name in arguments:
+        hint = f"; gym-sokoban's {name} is {_RENAMED[name]} here" if name in _RENAMED else ""
+        raise TypeError(f"Sokoban got an unexpected keyword argument {name!r}{hint}")
+
+
+def names_a_file(source: object) -> bool:
+    """XSB text has several lines; a path or a collection's name has one."""
+    return isinstance(source, os.PathLike) or (isinstance(source, str) and "\n" not in source)
+
+
+def as_collection(levels: Levels) -> LevelCollection:
+    """Accept a path, a collection's name, XSB text, a Level, or any number of these."""
+    if isinstance(levels, LevelCollection):
+        return levels
+    is_many = isinstance(levels, Iterable) and not isinstance(levels, str)
+    if not is_many and not isinstance(levels, Level | str):
+        return load_levels(levels)  # type: ignore[arg-type]
+    parts: Iterable[Any] = levels if is_many else [levels]  # type: ignore[assignment]
+    return LevelCollection(load_levels(p) if names_a_file(p) else as_level(p) for p in parts)
+
+
+def make_supply(
+    slots: int,
+    *,
+    levels: Levels | None,
+    exclude: Levels | None,
+    generator: LevelGenerator | None,
+    stage: int | None,
+    repeats: int = 1,
+    sweep: bool = False,
+    **rooms: Any,
+) -> LevelSupply:
+    """`rooms` are settings of the generator, or None where they were not given."""
+    repeats = check_integer("level_repeats", repeats, 1)
+    excluded = None if exclude is None else as_collection(exclude)
+    held_out = HeldOut(excluded.boards() if excluded else ())
+    given = {name: value for name, value in rooms.items() if value is not None}
+    if levels is None:
+        if sweep:
+            raise SokobanError("sweep needs levels=")
+        generator = replace(generator or LevelGenerator(), **given)
+        return FreshLevels(slots, generator, held_out, stage, repeats)
+    size, split = given.pop("size", None), given.pop("split", None)
+    if given or stage is not None or generator is not None:
+        names = [*given] + ["stage"] * (stage is not None) + ["generator"] * (generator is not None)
+        raise SokobanError(f"{' and '.join(names)} cannot be used with levels")
+    spans = None if size is None else size_spans(size, 3)
+    shape = spans and (spans[0][1], spans[1][1])
+    return Pool(slots, as_collection(levels), shape, held_out, split, sweep)
