@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from agents.playing.evaluation import evaluate
+from agents.playing.watching import episode_frames
 from agents.runtime.extras import require
 from agents.search.results import Result
 from agents.search.solving import solve, solve_all
@@ -11,7 +12,6 @@ from agents.search.solving import solve, solve_all
 if TYPE_CHECKING:
     from agents.models import Model, average_models, load_model
     from agents.networks.config import NetworkConfig
-    from agents.playing.watching import episode_frames
     from agents.storage.runs import read_history
     from agents.training.algorithms import preset_config, train
 
@@ -34,7 +34,6 @@ _NEED_TORCH = {
     "Model": "models",
     "NetworkConfig": "networks.config",
     "average_models": "models",
-    "episode_frames": "playing.watching",
     "load_model": "models",
     "preset_config": "training.algorithms",
     "read_history": "storage.runs",

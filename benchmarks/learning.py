@@ -2,7 +2,6 @@
 
 import pickle
 from dataclasses import replace
-from pathlib import Path
 from statistics import fmean, median, stdev
 
 import numpy as np
@@ -13,21 +12,21 @@ from agents import evaluate, load_model
 from agents.actions import successors
 from agents.expert_iteration.self_play import SelfPlayTask, play_games
 from agents.expert_iteration.trainer import PHASES, ExitTrainer
-from agents.runtime.executors import Executor
 from agents.runtime.settings import from_data
 from agents.search import ExactTable
 from agents.storage.runs import draw_curves, read_run_config
 from agents.training.algorithms import preset_config
 from agents.training.levels import TrainingLevels
 from agents.training.memory import concatenate
+from agents.training.trainer import Means
 from benchmarks.common import header, row, run_parts, schmidt_levels
-from benchmarks.runs import held_out, trained, with_interval
+from benchmarks.runs import held_out, run_folder, trained, with_interval
 
 _T_FOR_THREE_SEEDS = 4.303  # Student's t, 95%, two degrees of freedom
 
 
 def small_rooms(arguments):
-    levels, settings = held_out(arguments, "small", {"size": (7, 7), "boxes": 1}, 1000)
+    levels, settings = held_out({"size": (7, 7), "boxes": 1}, 1000)
     header(
         "Agent", "Minutes", "Steps", "Stage", "Solved (95% interval)", "Minutes to 90% on the curve"
     )
@@ -69,7 +68,7 @@ def exploration(arguments):
 
 def recurrence(arguments):
     """Four blocks against two that run twice, at equal training time."""
-    levels, shared = held_out(arguments, "recurrence", {"size": (10, 10), "boxes": 4}, 500)
+    levels, shared = held_out({"size": (10, 10), "boxes": 4}, 500)
     shared |= {"minutes": arguments.minutes, "validation_levels": 0}
     header("Blocks", "Passes in training", "Solved with 1 pass", 2, 3, 4)
     for blocks, repeats in ((4, 1), (2, 2)):
@@ -91,7 +90,7 @@ def _deadlocked_states(levels):
 
 def ge_chapter_4(arguments):
     """All four agents act on moves, with the same network, rooms and training time."""
-    levels, shared = held_out(arguments, "ge", {"size": (7, 7), "boxes": 2}, 300)
+    levels, shared = held_out({"size": (7, 7), "boxes": 2}, 300)
     shared |= {"minutes": arguments.minutes, "validation_levels": 0, "network.actions": "moves"}
     shared |= {"network.channels": 32, "network.blocks": 2}
     search = {"search.selection": "puct", "search.simulations": 16, "search.prune_deadlocks": False}
@@ -161,7 +160,7 @@ def _interval(values, digits):
 def _held_out_losses(folder):
     """Policy and value losses of each head, on new games of the final network."""
     config = from_data(type(preset_config("forecast")), read_run_config(folder)[1])
-    trainer = ExitTrainer(replace(config, start_from=str(folder), curriculum=None), Executor())
+    trainer = ExitTrainer(replace(config, start_from=str(folder), curriculum=None), Means())
     batch = concatenate(
         result.samples for result in trainer.play(trainer.model(), 2**41, 128, config.search)
     )
@@ -173,7 +172,7 @@ def _held_out_losses(folder):
 
 def forecast(arguments):
     """The same search, tower and amount of self-play; only the forecast network's parts differ."""
-    levels, shared = held_out(arguments, "forecast", {"size": (8, 8), "boxes": 3}, 200)
+    levels, shared = held_out({"size": (8, 8), "boxes": 3}, 200)
     shared |= {
         "steps": arguments.steps,
         "validation_levels": 0,
@@ -190,15 +189,11 @@ def forecast(arguments):
     header("Network", "Minutes", "policy (%)", "puct, 8 simulations (%)")
     rates = {}
     for name in ("residual", "forecast"):
-        runs = [
-            trained(
-                arguments,
-                f"{name}-{seed}",
-                "forecast",
-                shared | {"seed": seed, "network.architecture": name},
-            )
+        recipes = [
+            (arguments, name, "forecast", shared | {"seed": seed, "network.architecture": name})
             for seed in range(3)
         ]
+        runs = [trained(*recipe) for recipe in recipes]
         rates[name] = np.array(
             [
                 [
@@ -219,9 +214,7 @@ def forecast(arguments):
         "",
         *(_interval(each, 1) for each in rates["forecast"] - rates["residual"]),
     )
-    losses = np.array(
-        [_held_out_losses(Path(arguments.out, f"forecast-{seed}")) for seed in range(3)]
-    )
+    losses = np.array([_held_out_losses(run_folder(*recipe)) for recipe in recipes])
     header("Heads", "Policy loss", "Value loss")
     for phase, name in enumerate(PHASES):
         row(name, _interval(losses[:, phase, 0], 3), _interval(losses[:, phase, 1], 3))

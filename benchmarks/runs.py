@@ -1,29 +1,38 @@
 """Training and scoring, for the benchmarks that need a model."""
 
+import hashlib
+import json
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 from statistics import fmean
 
-from agents import evaluate, load_model, solve_all, train
+from agents import evaluate, load_model, preset_config, solve_all, train
 from agents.storage.runs import read_history
+from agents.training.requests import new_config
 from benchmarks.common import schmidt_levels
-from sokoban_env import LevelGenerator, save_levels
+from sokoban_env import LevelGenerator
+
+
+def run_folder(arguments, name, algorithm, settings, preset="default"):
+    """Named by a digest of all the settings, so that a run with others is never mistaken for it."""
+    config = asdict(new_config(preset_config(algorithm, preset), settings))
+    digest = hashlib.sha256(json.dumps([algorithm, config]).encode()).hexdigest()[:10]
+    return Path(arguments.out, f"{name}-{digest}")
 
 
 def trained(arguments, name, algorithm, settings, preset="default"):
     """A model and its log. A run that exists under `--out` is finished, not begun again."""
-    folder = Path(arguments.out, name)
-    exists = folder.exists()
+    folder = run_folder(arguments, name, algorithm, settings, preset)
+    exists = (folder / "config.json").exists()
     train(algorithm, folder, preset=preset, resume=exists, settings={} if exists else settings)
     return load_model(folder), read_history(folder)
 
 
-def held_out(arguments, name, rooms, count):
+def held_out(rooms, count):
     """Test levels, and the settings that keep them out of training."""
     levels = LevelGenerator(**rooms).levels(count, seed=2024)
-    path = Path(arguments.out, f"{name}.xsb")
-    save_levels(levels, path)
-    return levels, rooms | {"exclude": path}
+    return levels, rooms | {"exclude": levels}
 
 
 @cache

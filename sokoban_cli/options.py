@@ -29,6 +29,12 @@ SizeOption = Annotated[
     typer.Option(metavar="HxW", help="With the outer wall: 10x10, or ranges: 7-13x7-13."),
 ]
 BoxesOption = Annotated[str | None, typer.Option(metavar="B", help="A number, or a range: 1-3.")]
+_LENGTHS_HELP = "The fewest {} of a level: a number, a range such as 10-15, or 60- for at least 60."
+SolutionMoves = Annotated[str | None, typer.Option(metavar="N", help=_LENGTHS_HELP.format("moves"))]
+SolutionPushes = Annotated[
+    str | None, typer.Option(metavar="N", help=_LENGTHS_HELP.format("pushes"))
+]
+Split = Annotated[str | None, typer.Option(help="train, valid or test; they share no level.")]
 Jobs = Annotated[int, typer.Option(min=0, help="Worker processes; 0 means one a core.")]
 Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Ray cluster.")]
 Simulations = Annotated[int, typer.Option(help="For each decision of puct.")]
@@ -61,6 +67,15 @@ def parse_size(text: str) -> Size:
 def room_settings(size: str | None, boxes: str | None) -> dict[str, Any]:
     settings: dict[str, Any] = {} if size is None else {"size": parse_size(size)}
     return settings if boxes is None else settings | {"boxes": parse_span("--boxes", boxes)}
+
+
+def difficulty_settings(moves: str | None, pushes: str | None, split: str | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {} if split is None else {"split": split}
+    for unit, text in (("moves", moves), ("pushes", pushes)):
+        if text is not None:
+            span = parse_span(f"--solution-{unit}", text.removesuffix("-"))
+            settings[f"solution_{unit}"] = (span, None) if text.endswith("-") else span
+    return settings
 
 
 def parse_settings(assignments: list[str] | None) -> dict[str, Any]:

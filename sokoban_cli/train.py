@@ -26,6 +26,10 @@ def train(
     seed: Annotated[int | None, typer.Option(help="0 by default.")] = None,
     size: options.SizeOption = None,
     boxes: options.BoxesOption = None,
+    solution_moves: options.SolutionMoves = None,
+    solution_pushes: options.SolutionPushes = None,
+    split: options.Split = None,
+    curriculum: Annotated[str | None, typer.Option(help="difficulty, stages, ge or none.")] = None,
     levels: Annotated[
         list[str] | None, typer.Option(help="Train on these, not generated ones.")
     ] = None,
@@ -47,25 +51,26 @@ def train(
 ) -> None:
     """Train an agent. The folder gets its config, model, checkpoint, logs and learning curve."""
     require("agents")
-    from agents.runtime.settings import with_changes
     from agents.storage.runs import read_history
     from agents.training import algorithms
+    from agents.training.requests import new_config
 
     if levels and (size or boxes):
         raise SokobanError(
             "--size and --boxes are for generated levels, and cannot go with --levels"
         )
     given = {"minutes": minutes, "steps": steps, "seed": seed, "exclude": exclude, "ray": ray}
-    given |= {"start_from": start_from, "device": device, "jobs": jobs}
+    given |= {"start_from": start_from, "device": device, "jobs": jobs, "curriculum": curriculum}
     changes = {name: value for name, value in given.items() if value is not None}
     changes |= options.room_settings(size, boxes)
-    if levels or size or boxes:
+    changes |= options.difficulty_settings(solution_moves, solution_pushes, split)
+    if levels or size or boxes or solution_moves or solution_pushes:
         changes |= {"levels": levels or []}  # type: ignore[dict-item]
     changes |= options.parse_settings(settings)
     if show:
         print(
             json.dumps(
-                asdict(with_changes(algorithms.preset_config(algorithm, preset), changes)), indent=2
+                asdict(new_config(algorithms.preset_config(algorithm, preset), changes)), indent=2
             )
         )
         return

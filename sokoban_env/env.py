@@ -136,10 +136,16 @@ class SokobanEnv(gym.Env[Array, Any]):
             board, self.supply.indices[0] = pad_boards(level.board, self.shape), index
         else:
             board = self.supply.take(_ONLY_SLOT, np.array([self._empty_goals]))[0]
-        self._start, self._board = level or board, board.copy()
-        self._player, self._empty_goals = survey(self._board.reshape(-1))
+        start = self.start_from(board)
+        self._start = level or board
         if self.render_mode == "human":
             self.render()
+        return start
+
+    def start_from(self, board: Array) -> tuple[Array, dict[str, Any]]:
+        """The heart of `reset`, for a valid board of the env's shape."""
+        self._start, self._board = board, board.copy()
+        self._player, self._empty_goals = survey(self._board.reshape(-1))
         return self.observer(self._board), {"is_success": False}
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:

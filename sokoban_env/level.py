@@ -189,6 +189,19 @@ def crop_board(board: Array) -> Array:
     return board[rows[0] - 1 : rows[-1] + 2, columns[0] - 1 : columns[-1] + 2]
 
 
+def fit_board(board: Array, shape: tuple[int, int], title: str = "") -> Array:
+    """The board at an agent's size: padded, or less the walls that it can spare."""
+    room, (height, width) = board, shape
+    if board[height - 1 :].any() or board[:, width - 1 :].any():
+        room = crop_board(board)
+        if room.shape[0] > height or room.shape[1] > width:
+            raise LevelError(
+                f"the level{title and f' {title!r}'} is too large: it is {room.shape[0]}x"
+                f"{room.shape[1]}, and this agent takes levels up to {height}x{width}"
+            )
+    return np.ascontiguousarray(pad_boards(room[:height, :width], shape))
+
+
 def check_boards(boards: Array) -> None:
     """Raise unless kernels, which check no bounds, can take these (n, height, width) boards."""
     if (

@@ -38,7 +38,7 @@ _ENDED, _IDLE = 1, 2  # as DONE; only the first is followed by a restart
 
 
 def _one_for_each(name: str, value: Any, count: int) -> Sequence[Any]:
-    if isinstance(value, str) or not (isinstance(value, Sequence) or getattr(value, "ndim", 0)):
+    if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray):
         return [value] * count
     if len(value) != count:
         raise SokobanError(f"the reset option {name!r} needs 1 value or {count}, not {len(value)}")
@@ -129,7 +129,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         self._games = Games(num_envs, self.shape, Scorer(reward), limit)
         self._pushes = actions == "pushes"
         self._action_count = 4 * self.shape[0] * self.shape[1] if self._pushes else 4
-        self._avoid_deadlocks, self._augment, self._sweep = avoid_deadlocks, augment, sweep
+        self.avoid_deadlocks, self._augment, self._sweep = avoid_deadlocks, augment, sweep
         self._ends_quickly = not isinstance(end_on_deadlock, Iterable)
         tests = end_on_deadlock if isinstance(end_on_deadlock, Iterable) else QUICK_TESTS
         self._watch = DeadlockWatch(tests) if end_on_deadlock else None
@@ -324,7 +324,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
     def _masks(self, boards: Array) -> Array:
         if not self._pushes:
             return np.ones((len(boards), 4), bool)
-        return (safe_pushes if self._avoid_deadlocks else legal_pushes)(boards)
+        return (safe_pushes if self.avoid_deadlocks else legal_pushes)(boards)
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:

@@ -1,13 +1,14 @@
 """Settings and presets of Expert Iteration."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.runtime.settings import check_positive, check_shares
 from agents.search.guided.puct.searcher import SearchConfig
-from agents.training.config import TrainingConfig
+from agents.training.config import TrainingConfig, quick_stages
 from sokoban_env.errors import check_integer
-from sokoban_env.generation.curriculum import Curriculum
+from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 
 _GUMBEL = SearchConfig(simulations=6, selection="gumbel", stochastic=True, considered=3)
 
@@ -17,9 +18,7 @@ class ExitConfig(TrainingConfig):
     """A step is one position of self-play. The "forecast" architecture turns on Shou's method."""
 
     network: NetworkConfig = field(default_factory=lambda: NetworkConfig(channels=48, blocks=4))
-    curriculum: Curriculum | None = field(
-        default_factory=lambda: Curriculum(min_iterations=2, plateau=0.05, stride=3)
-    )
+    curriculum: AnyCurriculum | None = field(default_factory=lambda: quick_stages(stride=3))
     learning_rate: float = 2.5e-3
     search: SearchConfig = _GUMBEL
     games_per_iteration: int = 128
@@ -45,6 +44,11 @@ class ExitConfig(TrainingConfig):
         check_positive(self, "queue_size", "reuse", "batches", "variation_length", "gate_interval")
         check_shares(self, "give_up_below", "hindsight", "bootstrap", "unsolved_policy_weight")
         check_integer("gate_levels", self.gate_levels, 0)
+
+    def fitted_to(self, step_limit: int | None, pushes: bool) -> dict[str, Any]:
+        if step_limit is None:
+            return {}
+        return {"max_actions": min(step_limit, self.max_actions) if pushes else step_limit}
 
 
 _GE = ExitConfig(

@@ -24,7 +24,8 @@ def search_losses(heads: Heads, batch: Samples, config: ExitConfig) -> dict[str,
     )
     won = distances > 0
     outcome = torch.where(won, 1 - STEP_COST * distances, 0).clamp(min=0)
-    policy_errors = -(target * log_policy_over(heads, actions.long())).sum(1)
+    unmasked = None if config.network.masks else batch["boards"]
+    policy_errors = -(target * log_policy_over(heads, actions.long(), unmasked)).sum(1)
     return {
         "policy": mean_where(policy_errors, torch.where(won, 1.0, config.unsolved_policy_weight)),
         "value": cross_entropy(heads.value, torch.lerp(outcome, searched, config.bootstrap)),

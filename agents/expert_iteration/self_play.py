@@ -13,6 +13,7 @@ from agents.search.guided.puct.forest import ROOT, SOLVED, STATUS
 from agents.search.guided.puct.searcher import SearchConfig, Searcher
 from agents.training.memory import Samples, concatenate, select
 from sokoban_env.kernels.jit import Array
+from sokoban_env.lurd import to_lurd
 from sokoban_env.rules import BOX, GOAL
 
 UNSOLVED = -1
@@ -32,6 +33,7 @@ class SelfPlayTask:
     variation_length: int = 0
     hindsight: float = 0.0
     give_up_below: float = 0.0
+    max_moves: int | None = None  # a win that takes more, walks included, counts as a loss
 
 
 class SelfPlayResult(NamedTuple):
@@ -42,6 +44,7 @@ class SelfPlayResult(NamedTuple):
     lengths: list[int]  # of each game's solution, or NEVER
     seconds: float
     network_seconds: float
+    lost: Array  # the first boards of the games that were not won
 
 
 def _widen(rows: Array, columns: int, filler: int) -> Array:
@@ -104,6 +107,8 @@ def play_games(task: SelfPlayTask) -> SelfPlayResult:
     for index, rng in enumerate(rngs):
         game = select(played, owners == index)
         taken = game.pop("taken")
+        if solved[index] and task.max_moves and task.model.config.pushes:
+            solved[index] = len(to_lurd(boards[index], taken, True)) <= task.max_moves
         game["distances"] = np.where(solved[index], np.arange(len(taken), 0, -1), UNSOLVED).astype(
             np.int16
         )
@@ -112,4 +117,6 @@ def play_games(task: SelfPlayTask) -> SelfPlayResult:
         parts.append(select(game, rng.permutation(len(taken))[: task.samples_per_level]))
     seconds = clock() - started
     lengths = np.where(solved, np.bincount(owners), NEVER).tolist()
-    return SelfPlayResult(concatenate(parts), lengths, seconds, searcher.network_seconds)
+    return SelfPlayResult(
+        concatenate(parts), lengths, seconds, searcher.network_seconds, boards[~solved]
+    )

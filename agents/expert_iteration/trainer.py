@@ -5,6 +5,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
+import numpy as np
 import torch
 
 from agents.expert_iteration.config import ExitConfig
@@ -12,10 +13,9 @@ from agents.expert_iteration.losses import forecast_losses, search_losses
 from agents.expert_iteration.self_play import NEVER, SelfPlayResult, SelfPlayTask, play_games
 from agents.models import Model
 from agents.networks.forecast import ForecastNetwork
-from agents.runtime.executors import Executor
 from agents.search.guided.puct.searcher import SearchConfig
 from agents.training.memory import Memory, Samples, augment, concatenate
-from agents.training.trainer import Trainer
+from agents.training.trainer import Means, Trainer
 
 PHASES = ("basic", "calibrated", "imitated")
 _GATE_LEVELS_FROM = 2**40  # far beyond any level that is trained on
@@ -23,8 +23,8 @@ _GATE_SHARE = 0.55  # of the levels that one network alone solves, or solves in 
 
 
 class ExitTrainer(Trainer):
-    def __init__(self, config: ExitConfig, executor: Executor) -> None:
-        super().__init__(config, executor)
+    def __init__(self, config: ExitConfig, means: Means) -> None:
+        super().__init__(config, means)
         self.config = config
         self.network_config = replace(self.network_config, values="outcome")
         self._queue = Memory(config.queue_size)
@@ -37,7 +37,7 @@ class ExitTrainer(Trainer):
         config, size = self.config, self.config.games_per_task
         tasks = (
             SelfPlayTask(
-                self.levels.batch(start, min(size, first + count - start), self.stage),
+                self.next_levels(start, min(size, first + count - start)),
                 start,
                 config.seed,
                 model,
@@ -48,6 +48,7 @@ class ExitTrainer(Trainer):
                 config.variation_length if isinstance(self.network, ForecastNetwork) else 0,
                 config.hindsight,
                 config.give_up_below,
+                self.task.step_limit if self.task else None,
             )
             for start in range(first, first + count, size)
         )
@@ -109,8 +110,7 @@ class ExitTrainer(Trainer):
         figures["network_time_share"] = in_network / sum(result.seconds for result in results)
         if self._best and (self.iterations + 1) % config.gate_interval == 0:
             figures["promoted"] = self._challenge(self._best)
-        if self.curriculum:
-            self.curriculum.update(figures["solve_rate"])
+        self.report(figures["solve_rate"], np.concatenate([result.lost for result in results]))
         return figures
 
     def state(self) -> dict[str, Any]:
@@ -122,7 +122,7 @@ class ExitTrainer(Trainer):
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._queue.restore(state["queue"])
-        self._best = Model(self.network_config, state["best"]) if state["best"] else None
+        self._best = self.model().with_weights(state["best"]) if state["best"] else None
 
 
 TRAINER = ExitTrainer

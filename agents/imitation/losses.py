@@ -26,7 +26,8 @@ def imitation_losses(
     )
     alive, listed = distances > 0, actions >= 0
     best = listed & (outcomes == distances[:, None] - 1)
-    mass_on_best = log_policy_over(heads, actions).masked_fill(~best, MASKED).logsumexp(1)
+    log_policy = log_policy_over(heads, actions, batch["boards"])
+    mass_on_best = log_policy.masked_fill(~best, MASKED).logsumexp(1)
     weights = alive.float()
     if balance:  # every distance in the batch counts alike
         weights = weights / torch.bincount(distances + 1)[distances + 1]

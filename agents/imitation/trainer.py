@@ -6,6 +6,7 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
+import numpy as np
 import torch
 
 from agents.imitation.config import ImitationConfig
@@ -13,19 +14,20 @@ from agents.imitation.datasets import load_dataset
 from agents.imitation.labelling import LabellingTask, label_levels
 from agents.imitation.losses import imitation_losses
 from agents.models import Model
-from agents.runtime.executors import Executor
+from agents.search.guided.episodes import play_episodes
 from agents.training.memory import Memory, Samples, augment, concatenate, select
-from agents.training.trainer import Trainer
+from agents.training.trainer import Means, Trainer
 from sokoban_env.errors import SokobanError
 from sokoban_env.level import Level, pad_boards
 
 _TASK_LEVELS = 50
 _DATASET_BATCHES = 25  # an iteration
+_TRIAL_LEVELS, _TRIAL_LEVELS_FROM = 24, 2**39
 _PATIENCE = 20  # iterations without a single sample
 
 
 class ImitationTrainer(Trainer):
-    def __init__(self, config: ImitationConfig, executor: Executor) -> None:
+    def __init__(self, config: ImitationConfig, means: Means) -> None:
         self.config = config
         self._fixed: Samples | None = None
         self._held_out: Samples = {}
@@ -33,8 +35,10 @@ class ImitationTrainer(Trainer):
         if dataset is not None:
             network = replace(config.network, actions=dataset.actions)
             size = max(dataset.boards.shape[1], 5), max(dataset.boards.shape[2], 5)
-            config = replace(config, network=network, size=size, boxes=1, validation_levels=0)
-        super().__init__(config, executor)
+            config = replace(
+                config, network=network, size=size, boxes=1, validation_levels=0, curriculum=None
+            )
+        super().__init__(config, means)
         if self.network_config.values != "outcome":
             self.network_config = replace(self.network_config, values="outcome")
         if dataset is not None:
@@ -63,7 +67,7 @@ class ImitationTrainer(Trainer):
             model,
         )
         tasks = (
-            LabellingTask(self.levels.batch(first, min(_TASK_LEVELS, stop - first)), first, *shared)
+            LabellingTask(self.next_levels(first, min(_TASK_LEVELS, stop - first)), first, *shared)
             for first in range(start, stop, _TASK_LEVELS)
         )
         return [self.executor.submit(label_levels, task) for task in tasks]
@@ -71,7 +75,7 @@ class ImitationTrainer(Trainer):
     def _fresh_batches(self, progress: float) -> list[Samples]:
         config = self.config
         method = config.method if progress >= config.method_from else "imitation"
-        is_plain = method == "imitation"
+        is_plain = method == "imitation" and not self.curriculum
         pending = (is_plain and self._ahead) or self._start_labelling(self.iterations, method)
         # Plain imitation does not wait for the network, so workers can label ahead.
         self._ahead = self._start_labelling(self.iterations + 1, method) if is_plain else []
@@ -117,7 +121,18 @@ class ImitationTrainer(Trainer):
             for name, weight in self.network.state_dict().items():
                 mean = self._average.get(name, weight)
                 self._average[name] = (mean + (weight - mean) / self._averaged).to(weight.dtype)
+        if self.curriculum:
+            logged["solve_rate"].append(self._try_the_stage())
         return {name: fmean(values) for name, values in logged.items()}
+
+    def _try_the_stage(self) -> float:
+        """Imitation plays no games of its own, so it plays a few for the curriculum's sake."""
+        first = _TRIAL_LEVELS_FROM + self.iterations * _TRIAL_LEVELS
+        boards = self.levels.batch(first, _TRIAL_LEVELS, self.curriculum)()
+        games = play_episodes(super().model(), boards, self.step_limit)
+        solved = np.array([game.solved for game in games])
+        self.report(float(solved.mean()), boards[~solved])
+        return float(solved.mean())
 
     @torch.no_grad()
     def held_out_loss(self) -> float:
@@ -130,7 +145,8 @@ class ImitationTrainer(Trainer):
         return imitation_losses(heads, batch, 0, False)["policy"].item()
 
     def model(self) -> Model:
-        return Model(self.network_config, self._average or self.network.state_dict())
+        model = super().model()
+        return model.with_weights(self._average) if self._average else model
 
     def state(self) -> dict[str, Any]:
         own = {"memory": self._memory.state(), "average": self._average, "averaged": self._averaged}

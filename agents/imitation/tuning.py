@@ -9,8 +9,8 @@ import optuna
 from agents.imitation.config import ImitationConfig
 from agents.imitation.trainer import ImitationTrainer
 from agents.networks.threads import training_settings
-from agents.runtime.executors import Executor
 from agents.runtime.settings import with_changes
+from agents.training.trainer import Means
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
 
@@ -30,10 +30,10 @@ def search_networks(
 ) -> dict[str, Any]:
     """The settings with the lowest policy loss on held-out levels. The study is kept in `out`."""
     base = ImitationConfig(dataset=str(dataset), seed=seed)
-    ImitationTrainer(base, Executor()).held_out_loss()  # a bad dataset fails before a study is made
+    ImitationTrainer(base, Means()).held_out_loss()  # a bad dataset fails before a study is made
 
     def objective(trial: Any) -> float:
-        trainer, loss = ImitationTrainer(with_changes(base, _suggest(trial)), Executor()), math.inf
+        trainer, loss = ImitationTrainer(with_changes(base, _suggest(trial)), Means()), math.inf
         for epoch in range(epochs):
             trainer.iterate(epoch / epochs)
             loss = trainer.held_out_loss()
@@ -51,6 +51,6 @@ def search_networks(
         pruner=optuna.pruners.HyperbandPruner(1, epochs),
     )
     study.sampler = optuna.samplers.TPESampler(seed=seed + len(study.trials))
-    with training_settings(base.threads):
+    with training_settings(base.threads, seed):
         study.optimize(objective, trials, catch=(SokobanError,))
     return dict(study.best_params)

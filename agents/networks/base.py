@@ -31,6 +31,12 @@ class Network(nn.Module):
     def forward(self, boards: Array) -> Heads:
         raise NotImplementedError
 
+    def recall(
+        self, boards: Array, memories: list[Array | None]
+    ) -> tuple[Heads, list[Array | None]]:
+        """One step of play. Only a recurrent network has anything to carry to the next."""
+        return self(boards), memories
+
     def prepare_for_inference(self) -> None:
         """Fold batch norms into the layers before them. The network can no longer be trained."""
 

@@ -18,6 +18,8 @@ def build_network(config: NetworkConfig, seed: int = 0) -> Network:
             return ResidualNetwork(config)
         if config.architecture == "forecast":
             return ForecastNetwork(config)
+        if config.architecture == "own":
+            raise SokobanError("this model is a torch module of its owner's: pass it as network=")
         if config.shape is None:
             raise SokobanError(f"the {config.architecture} network needs a shape")
         if config.architecture == "window":

@@ -7,14 +7,14 @@ from agents.runtime.settings import STRICT
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 
 FIXED_SIZE_ARCHITECTURES = ("window", "ge", "schmidt", "ta")
-ARCHITECTURES = ("residual", "forecast", *FIXED_SIZE_ARCHITECTURES)
+ARCHITECTURES = ("residual", "forecast", *FIXED_SIZE_ARCHITECTURES, "own")
 
 
 @dataclass(frozen=True)
 class NetworkConfig:
     __pydantic_config__ = STRICT
 
-    architecture: str = "residual"
+    architecture: str = "residual"  # "own" stands for a module given as `network=`
     actions: str = "pushes"
     channels: int = 48  # of residual and forecast; the hidden width of window
     blocks: int = 6

@@ -18,10 +18,11 @@ def torch_threads(count: int) -> Iterator[None]:
 
 
 @contextmanager
-def training_settings(threads: int) -> Iterator[None]:
+def training_settings(threads: int, seed: int) -> Iterator[None]:
     torch.set_flush_denormal(True)  # denormal gradients slow a CPU down many times over
     try:
-        with torch_threads(threads):
+        with torch_threads(threads), torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed)  # for dropout
             yield
     finally:
         torch.set_flush_denormal(False)

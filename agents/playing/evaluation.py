@@ -1,20 +1,20 @@
 """One evaluator for every agent."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from agents.envs.interface import MakeEnv
+from agents.playing.default_env import default_env
+from agents.playing.kinds import as_agent, is_model
+from agents.playing.rollouts import play_in_env
 from agents.runtime.progress import progress_bar
-from agents.search.results import Result
+from agents.search.results import Result, SolverOptions
 from agents.search.solving import solve_all
-from sokoban_env.files import PathLike
 from sokoban_env.level import Level
 from sokoban_env.sources.arguments import Levels, as_collection
-
-if TYPE_CHECKING:
-    from agents.models import Model
 
 _Z = 1.959964
 
@@ -68,19 +68,57 @@ class Evaluation:
         return dict(sorted(groups.items()))
 
 
+def _results_in_env(
+    agent: Any, levels: list[Level], env: MakeEnv | None, options: dict[str, Any]
+) -> Iterator[tuple[int, Result]]:
+    settings = SolverOptions(**{k: v for k, v in options.items() if k not in ("jobs", "ray")})
+    make_env = default_env(agent, levels, settings.max_moves) if env is None else env
+    for episode, result in play_in_env(agent, levels, make_env, settings):
+        yield episode.number, result
+
+
 def evaluate(
-    model: "Model | PathLike | None",
+    model: Any,
     levels: Levels,
     algorithm: str = "policy",
     progress: bool = False,
+    *,
+    env: MakeEnv | None = None,
     **options: Any,
 ) -> Evaluation:
-    """Run an algorithm, with a model if it needs one, on the valid levels. See `solve_all`."""
+    """Give an agent one attempt at each valid level.
+
+    Args:
+        model: a `Model`, or a path or name for `load_model`; anything with SB3's `predict`,
+            recurrent and maskable agents too; a function from an observation to an action; or None,
+            for an algorithm that needs no model.
+        levels: a file, folder, zip, collection name or list of levels.
+        algorithm: "policy" plays greedily. A `Model` can also guide a search; see `solve`.
+        env: a function that returns a new, wrapped env to play in. Levels are padded to its size,
+            and its step limit holds. Without it, an agent that is no `Model` gets `Sokoban-v0`
+            with its own spaces and 120 steps. A search uses it only to see as `network=` did.
+        options: those of `solve_all`. Play in an env is in this process, and heeds `max_moves`,
+            `seed` and `stochastic`.
+
+    Returns:
+        An `Evaluation`, with one `Result` for each level.
+
+    Raises:
+        LevelError: if a level is too large for the agent.
+        SokobanError: if agent, env and algorithm do not go together.
+    """
     collection = as_collection(levels)
     collection.check_any_valid()
-    valid, results = list(collection.valid()), []
+    valid, agent = list(collection.valid()), as_agent(model, algorithm, env)
+    if agent is None or (is_model(agent) and (env is None or algorithm != "policy")):
+        found: Iterator[tuple[int, Result]] = enumerate(
+            solve_all(valid, algorithm, agent, **options)
+        )
+    else:
+        found = _results_in_env(agent, valid, env, options)
+    results: dict[int, Result] = {}
     with progress_bar(algorithm, progress) as show:
-        for result in solve_all(valid, algorithm, model, **options):
-            results.append(result)
+        for number, result in found:
+            results[number] = result
             show(len(results) / len(valid), f"{len(results)} of {len(valid)} levels")
-    return Evaluation(valid, results)
+    return Evaluation(valid, [results[number] for number in range(len(valid))])

@@ -6,7 +6,7 @@ from agents.networks.config import NetworkConfig
 from agents.runtime.settings import check_positive, check_shares
 from agents.sb3.config import DQNConfig
 from sokoban_env.errors import check_choice
-from sokoban_env.generation.curriculum import Curriculum
+from sokoban_env.generation.curriculum import AnyCurriculum
 
 EXPLORATIONS = ("epsilon", "boltzmann", "ucb1")
 
@@ -16,7 +16,7 @@ class DDQNConfig(DQNConfig):
     network: NetworkConfig = field(
         default_factory=lambda: NetworkConfig(actions="moves", channels=48, blocks=4, masks=False)
     )
-    curriculum: Curriculum | None = None
+    curriculum: AnyCurriculum | None = None
     gamma: float = 0.97
     n_steps: int = 1
     tau: float = 0.01  # after each gradient step the target keeps 1 - tau of itself

@@ -7,12 +7,14 @@ from typing import Any
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
+from agents.envs.probing import ACTIONS, ENDINGS, REWARDS
+from agents.envs.task import EnvTask
 from agents.q_learning.config import DDQNConfig
 from agents.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
 from agents.q_learning.expert_values import ExpertAfterFailure, expert_q_values
-from agents.runtime.executors import Executor
 from agents.sb3.trainer import AgentTrainer
 from agents.training.memory import Memory, augment, concatenate
+from agents.training.trainer import Means
 from sokoban_env.errors import SokobanError
 from sokoban_env.rewards import Scorer
 
@@ -24,14 +26,20 @@ _ADVANTAGE_WEIGHT = 10.0
 class DDQNTrainer(AgentTrainer):
     """During pre-training a step is one labelled state."""
 
-    def __init__(self, config: DDQNConfig, executor: Executor) -> None:
-        self._own, self._scorer = config, Scorer(config.reward)
-        super().__init__(config, executor)
+    def __init__(self, config: DDQNConfig, means: Means) -> None:
+        self._own = config
+        self._scorer = means.task.game.scorer if means.task else Scorer(config.reward)
+        super().__init__(config, means)
         self._labelled = Memory(_PRETRAINING_MEMORY)
         if config.pretrain_share:
             self.config = replace(
                 config, learning_rate=config.learning_rate * config.interaction_rate_factor
             )
+
+    def _refuse_wrappers(self, task: EnvTask) -> None:
+        task.refuse([ACTIONS], "ddqn turns and plans actions by the plain rules")
+        if self._own.expert_after_failure or self._own.pretrain_share:
+            task.refuse([REWARDS, ENDINGS], 'the expert would not know; use preset="model-free"')
 
     def _algorithm(self) -> tuple[Any, tuple[str, ...]]:
         return DoubleDQN, (*super()._algorithm()[1], "exploration", "temperature", "ucb_constant")
@@ -51,7 +59,7 @@ class DDQNTrainer(AgentTrainer):
     def _pretrain(self, progress: float) -> dict[str, float]:
         config, losses = self._own, []
         boards = self.levels.batch(
-            self.iterations * _PRETRAINING_LEVELS, _PRETRAINING_LEVELS, self.stage
+            self.iterations * _PRETRAINING_LEVELS, _PRETRAINING_LEVELS, self.curriculum
         )()
         samples = concatenate(
             expert_q_values(board, self._scorer, config.gamma, self.rng) for board in boards

@@ -3,17 +3,19 @@
 from stable_baselines3.common.callbacks import BaseCallback
 
 from sokoban_env.errors import check_integer
-from sokoban_env.generation.curriculum import Curriculum
+from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 
 
 class CurriculumCallback(BaseCallback):
     """Counts solved episodes, and every `iteration_steps` lets the curriculum move the envs on.
 
-    It works with `SokobanVecEnv` and with SB3's own VecEnvs. Episodes that began before the first
-    call of `learn` keep the stage they had, so build the env with `stage=curriculum.stage`.
+    It takes either curriculum, and works with `SokobanVecEnv` and with SB3's own VecEnvs. SB3
+    resets the envs before it calls back, so call `curriculum.apply(env)` before `learn`.
     """
 
-    def __init__(self, curriculum: Curriculum | None = None, iteration_steps: int = 4096) -> None:
+    def __init__(
+        self, curriculum: AnyCurriculum | None = None, iteration_steps: int = 4096
+    ) -> None:
         super().__init__()
         self.curriculum = curriculum or Curriculum()
         self._iteration_steps = check_integer("iteration_steps", iteration_steps, 1)
@@ -23,7 +25,7 @@ class CurriculumCallback(BaseCallback):
     def _on_training_start(self) -> None:
         if self._announced != self.curriculum.stage:
             self._announced = self.curriculum.stage
-            self.training_env.env_method("set_stage", self.curriculum.stage)
+            self.curriculum.apply(self.training_env)
 
     def _on_step(self) -> bool:
         dones, infos = self.locals["dones"], self.locals["infos"]

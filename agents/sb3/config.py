@@ -1,20 +1,18 @@
 """Settings and presets of the SB3 trainers."""
 
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.runtime.settings import check_positive, check_shares
-from agents.training.config import TrainingConfig
-from sokoban_env.generation.curriculum import Curriculum
+from agents.training.config import TrainingConfig, quick_stages
+from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 from sokoban_env.rewards import Reward
 
 # Discounting alone rewards speed: with a cost for each step, ending in a deadlock early would pay.
 _REWARD = Reward(solved=1, box_on_goal=0.2, box_off_goal=-0.2, no_effect=-0.02)
 _SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
 _WINDOW = NetworkConfig("window", "moves", channels=256, masks=False)
-_quick_curriculum = partial(Curriculum, min_iterations=2, plateau=0.05, stride=5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +20,7 @@ class AgentConfig(TrainingConfig):
     """A step is one action in one env."""
 
     network: NetworkConfig = _SMALL
-    curriculum: Curriculum | None = field(default_factory=_quick_curriculum)
+    curriculum: AnyCurriculum | None = field(default_factory=quick_stages)
     iteration_steps: int = 2048  # between updates of the curriculum and the log
     envs: int = 64
     reward: Reward | str = _REWARD
@@ -157,6 +155,6 @@ PRESETS = {
         gamma=0.93,
         epsilon=(0.3, 0.08),
         exploration_share=0.1,
-        curriculum=_quick_curriculum(min_solve_rate=0.4),
+        curriculum=quick_stages(min_solve_rate=0.4),
     ),
 }

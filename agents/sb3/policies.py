@@ -137,4 +137,4 @@ def extractor_of(agent: BaseAlgorithm) -> _NetworkExtractor:
 def to_model(agent: BaseAlgorithm) -> Model:
     """The agent's network as a Model, for saving, evaluation and search."""
     extractor = extractor_of(agent)
-    return Model(extractor.config, extractor.network.state_dict())
+    return Model.of(extractor.network, extractor.config)

@@ -9,17 +9,18 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 
-from agents.models import Model
-from agents.runtime.executors import Executor
+from agents.envs.probing import ACTIONS, OBSERVATIONS
+from agents.envs.task import EnvTask
 from agents.sb3.callbacks import CurriculumCallback
 from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
-from agents.sb3.policies import extractor_of, policy_for, to_model
+from agents.sb3.policies import extractor_of, policy_for
+from agents.sb3.real_envs import real_envs
 from agents.sb3.vec_env import SokobanVecEnv
-from agents.training.trainer import Trainer, make_optimizer
+from agents.training.trainer import Means, Trainer, make_optimizer
 from sokoban_env.errors import SokobanError
 from sokoban_env.observations import boards_of, propositions
-from sokoban_env.sources.collection import BoardBlock, LevelCollection
 
 _CHUNK_STEPS = 2048
 _ON_POLICY = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "normalize_advantage")
@@ -32,12 +33,12 @@ _REPLAY_BOARDS = ("observations", "next_observations")
 class AgentTrainer(Trainer):
     """A checkpoint holds the network, optimiser, replay buffer and stage; episodes start afresh."""
 
-    def __init__(self, config: AgentConfig, executor: Executor) -> None:
-        super().__init__(config, executor)
+    def __init__(self, config: AgentConfig, means: Means) -> None:
+        super().__init__(config, means)
         self.config = config
         kind, names = self._algorithm()
         self.env = self._make_env()
-        arguments = policy_for(kind, Model(self.network_config, self.network.state_dict()))
+        arguments = policy_for(kind, self.model())
         arguments["policy_kwargs"]["optimizer_class"] = partial(make_optimizer, config=config)
         arguments |= {name: getattr(config, name) for name in (*names, "gamma", "max_grad_norm")}
         device = next(self.network.parameters()).device
@@ -46,14 +47,19 @@ class AgentTrainer(Trainer):
         )
         self.agent.set_logger(Logger(None, []))
         self.network, self.optimizer = extractor_of(self.agent).network, self.agent.policy.optimizer
+        self.network_config = extractor_of(self.agent).config
         self._callbacks = self._make_callbacks()
+
+    def _refuse_wrappers(self, task: EnvTask) -> None:
+        if self.network_config.masks:
+            task.refuse([ACTIONS], "the network's masks go by the plain rules")
 
     def _algorithm(self) -> tuple[Any, tuple[str, ...]]:
         config, pushes = self.config, self.network_config.pushes
         if isinstance(config, PPOConfig):
             return MaskablePPO if pushes else PPO, _PPO
         if pushes:
-            raise SokobanError("among the SB3 agents only maskable-ppo takes a push-level network")
+            raise SokobanError("among the SB3 agents only maskable-ppo takes pushes (PushActions)")
         if isinstance(config, A2CConfig):
             return A2C, _ON_POLICY
         return DQN, (*_DQN, "target_update_interval", "tau")
@@ -62,24 +68,24 @@ class AgentTrainer(Trainer):
         """More arguments for the agent."""
         return {}
 
-    def _make_env(self) -> SokobanVecEnv:
-        config, levels = self.config, self.levels
-        source: dict[str, Any]
-        if levels.pool is not None:
-            source = {"levels": LevelCollection([BoardBlock(levels.pool, range(len(levels.pool)))])}
+    def _make_env(self) -> VecEnv:
+        config, task, levels = self.config, self.task, self.levels.env_arguments()
+        if task and any(effects != {OBSERVATIONS} for _, effects in task.others):
+            env = real_envs(task.make_env, config.envs, levels)
         else:
-            source = {"generator": config.generator(), "stage": self.stage}
-            source |= {"exclude": levels.excluded or None, "level_repeats": config.level_repeats}
-        return SokobanVecEnv(
-            config.envs,
-            reward=config.reward,
-            max_episode_steps=config.max_episode_steps,
-            actions=self.network_config.actions,
-            avoid_deadlocks=self.network_config.masks,
-            end_on_deadlock=config.end_on_deadlock,
-            augment=config.augment,
-            **source,
-        )
+            names = ("reward", "max_episode_steps", "end_on_deadlock", "augment")
+            rules = {name: getattr(config, name) for name in names}
+            rules["avoid_deadlocks"] = self.network_config.masks
+            env = SokobanVecEnv(
+                config.envs,
+                actions=self.network_config.actions,
+                level_repeats=config.level_repeats,
+                **levels,
+                **(task.vector_arguments() if task else rules),
+            )
+        if self.curriculum:
+            self.curriculum.apply(env)
+        return env
 
     def _make_callbacks(self) -> list[BaseCallback]:
         if self.curriculum is None:
@@ -94,20 +100,18 @@ class AgentTrainer(Trainer):
             epsilon = first + (last - first) * min(1.0, progress / config.exploration_share)
             agent.exploration_schedule = lambda _: epsilon
         agent.ep_info_buffer, agent.ep_success_buffer = deque(), deque()
-        self.env.busy_seconds = 0.0
+        busy_before = getattr(self.env, "busy_seconds", 0.0)
         agent.learn(_CHUNK_STEPS, self._callbacks, log_interval=None, reset_num_timesteps=False)
         self.steps = agent.num_timesteps
         logged = agent.logger.name_to_value
         figures = {key[6:]: float(value) for key, value in logged.items() if key.endswith("loss")}
-        figures["env_seconds"] = self.env.busy_seconds
+        if isinstance(self.env, SokobanVecEnv):
+            figures["env_seconds"] = self.env.busy_seconds - busy_before
         if agent.ep_info_buffer:
             figures["solve_rate"] = fmean(agent.ep_success_buffer)
             figures["episode_return"] = fmean(episode["r"] for episode in agent.ep_info_buffer)
             figures["episode_steps"] = fmean(episode["l"] for episode in agent.ep_info_buffer)
         return figures
-
-    def model(self) -> Model:
-        return to_model(self.agent)
 
     def state(self) -> dict[str, Any]:
         state, agent = super().state(), self.agent
@@ -131,7 +135,7 @@ class AgentTrainer(Trainer):
         agent.set_random_seed((self.config.seed + self.steps) % 2**31)  # not the first levels again
         self._callbacks = self._make_callbacks()
         if self.curriculum:
-            self.env.games.set_stage(self.stage)
+            self.curriculum.apply(self.env)
         if isinstance(agent, DQN):
             buffer: Any = agent.replay_buffer
             for name, column in state["replay"].items():

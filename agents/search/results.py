@@ -1,12 +1,14 @@
 """What every solver takes and returns."""
 
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import NamedTuple
 
 from agents.runtime.clock import clock
 from agents.runtime.settings import STRICT, check_positive
 from sokoban_env.errors import check_choice, check_integer
+from sokoban_env.level import Level
 from sokoban_env.lurd import count_pushes
+from sokoban_env.rendering.pictures import solution_html, solution_png
 
 SOLVED, UNSOLVABLE, LIMIT, INVALID = "solved", "unsolvable", "limit", "invalid"
 HEURISTICS = (
@@ -64,6 +66,20 @@ class Result:
     solution: str | None = None  # LURD, replayed before it is returned
     expansions: int = 0
     seconds: float = 0.0
+    level: InitVar[Level | None] = None  # for pictures; no field, so that `asdict` stays plain data
+
+    def __post_init__(self, level: Level | None) -> None:
+        vars(self)["level"] = level
+
+    def _repr_png_(self) -> bytes | None:
+        """Jupyter shows this, or where it can the animation below."""
+        level = vars(self).get("level")
+        counts = f" in {self.moves} moves, {self.pushes} pushes" if self.solved else ""
+        return level and solution_png(level, self.solution or "", self.status + counts)
+
+    def _repr_html_(self) -> str | None:
+        level = vars(self).get("level")
+        return solution_html(level, self.solution) if level and self.solution else None
 
     @property
     def solved(self) -> bool:

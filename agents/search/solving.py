@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -96,8 +97,8 @@ def _solve_guided(
     if algorithm == "puct":
         return list(search(np.stack(padded), model, options))
     tasks = [Task(board, model, options, Tally()) for board in padded]
-    prune = model.config.masks or algorithm != "policy"
-    return run_together(model, [(search(task), task.tally) for task in tasks], options, prune)
+    searches = [(search(task), task.tally) for task in tasks]
+    return run_together(model, searches, options, is_play=algorithm == "policy")
 
 
 def _solve_batch(
@@ -113,7 +114,9 @@ def _solve_batch(
             raise AssertionError(f"{algorithm} gave a wrong solution for\n{level}")
     by_level = {id(level): result for level, result in zip(work, found, strict=True)}
     return [
-        by_level.get(id(level)) or (Result(INVALID) if level.error else Result(SOLVED, ""))
+        replace(by_level.get(id(level)) or Result(SOLVED, ""), level=level)
+        if not level.error
+        else Result(INVALID)
         for level in levels
     ]
 
@@ -173,6 +176,19 @@ def solve(
     model: "Model | PathLike | None" = None,
     **options: Any,
 ) -> Result:
-    """Solve one level, given as a Level or as XSB text."""
+    """Solve one level, given as a Level or as XSB text.
+
+    Args:
+        algorithm: a name from `ALGORITHMS`; see docs/solvers.md.
+        model: for the guided algorithms, a `Model` or what `load_model` takes.
+        options: the fields of `SolverOptions`, such as `time_limit` (60 s), `iterations`,
+            `memory_mb` (2,048), `seed`, `heuristic`, `simulations` and `max_moves`.
+
+    Returns:
+        A `Result`, whose status is "solved", "unsolvable" (proved), "limit" or "invalid".
+
+    Raises:
+        SokobanError: for an unknown algorithm, a bad option or text that is no level.
+    """
     (result,) = solve_all([level], algorithm, model, **options)
     return result

@@ -3,17 +3,21 @@
 from contextlib import closing
 from dataclasses import asdict, replace
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
+from torch.nn import Module
+
+from agents.envs.interface import MakeEnv
+from agents.envs.task import EnvTask
 from agents.models import Model
 from agents.networks.threads import training_settings
 from agents.runtime.executors import open_executor
-from agents.runtime.settings import from_data, with_changes
-from agents.storage.runs import Run, check_is_free, read_run_config
+from agents.storage.runs import Run, check_is_free
 from agents.training.config import TrainingConfig
 from agents.training.loop import TrainingLoop
-from sokoban_env.errors import SokobanError, check_choice
+from agents.training.requests import new_config, resumed_config
+from agents.training.trainer import Means
+from sokoban_env.errors import check_choice
 from sokoban_env.files import PathLike
 
 # Each package has `config.PRESETS[algorithm][preset]` and `trainer.TRAINER`.
@@ -27,7 +31,6 @@ _PACKAGES = {
     "exit": "agents.expert_iteration",
     "forecast": "agents.expert_iteration",
 }
-_MAY_CHANGE = {"minutes", "steps", "device", "threads", "jobs", "ray", "checkpoint_seconds"}
 
 
 def preset_config(algorithm: str, preset: str = "default") -> TrainingConfig:
@@ -39,41 +42,6 @@ def preset_config(algorithm: str, preset: str = "default") -> TrainingConfig:
     return config
 
 
-def _plain(settings: dict[str, Any]) -> dict[str, Any]:
-    """Paths become absolute, so that the run can be resumed from any folder."""
-
-    def located(source: PathLike) -> str:
-        return str(Path(source).resolve() if Path(source).exists() else source)
-
-    result = dict(settings)
-    for name in {"exclude", "start_from", "dataset"} & settings.keys():
-        result[name] = (
-            located(settings[name]) if isinstance(settings[name], str | Path) else settings[name]
-        )
-    levels = settings.get("levels")
-    if isinstance(levels, str | Path):
-        levels = [levels]
-    if isinstance(levels, list | tuple):
-        result["levels"] = [
-            located(each) if isinstance(each, str | Path) else each for each in levels
-        ]
-    return result
-
-
-def _resumed_config(algorithm: str, out: PathLike, settings: dict[str, Any]) -> TrainingConfig:
-    stored_algorithm, stored = read_run_config(out)
-    if stored_algorithm != algorithm:
-        raise SokobanError(f"{out} is a run of {stored_algorithm}, not of {algorithm}")
-    config = from_data(type(preset_config(algorithm)), stored)
-    changed = with_changes(config, settings)
-    for name, value in asdict(changed).items():
-        if name not in _MAY_CHANGE and value != asdict(config)[name]:
-            raise SokobanError(
-                f"{name} cannot change when a run is resumed; use start_from instead"
-            )
-    return changed
-
-
 def train(
     algorithm: str,
     out: PathLike,
@@ -82,24 +50,49 @@ def train(
     resume: bool = False,
     progress: bool = True,
     settings: dict[str, Any] | None = None,
+    env: MakeEnv | None = None,
     **more_settings: Any,
 ) -> Model:
     """Train into the folder `out`, which must be empty unless `resume` is set.
 
-    Keywords and `settings` set fields of the algorithm's config; in `settings`, dotted names such
-    as "network.channels" reach inside. On resuming, `minutes` is time to add, and without it the
-    first budget is finished.
+    Args:
+        algorithm: "a2c", "ppo", "maskable-ppo", "dqn", "ddqn", "imitation", "exit" or "forecast".
+        preset: a named group of settings; `preset_config` shows them all.
+        resume: go on from the last checkpoint. `minutes` is then time to add, and without it the
+            first budget is finished. A run with `env=` or its own network needs them again.
+        env: a function that returns a new, wrapped env. It decides the levels, size, step limit,
+            action level, wrappers and, for the SB3 agents, the reward.
+        network: a torch module to train in place, `module(observations) -> (logits, value)`, on
+            float32 batches of the env's observations. Or a `NetworkConfig`.
+        settings: fields of the algorithm's config, such as `minutes`, `steps`, `seed`, `size`,
+            `boxes`, `levels`, `exclude`, `solution_moves`, `split`, `curriculum` and `jobs`. They
+            may also be given as keywords. Dotted names such as "network.channels" reach inside.
+
+    Returns:
+        The trained model, which is also saved in `out`.
+
+    Raises:
+        SokobanError: for a bad setting, a folder in use, or a wrapper that the algorithm cannot
+            honour; in each case before anything is written.
+        KeyboardInterrupt: after Ctrl-C, once a checkpoint has been saved.
     """
-    settings = _plain({**(settings or {}), **more_settings})
+    settings = {**(settings or {}), **more_settings}
+    module = settings.pop("network") if isinstance(settings.get("network"), Module) else None
     config = preset_config(algorithm, preset)
-    if resume:
-        config = _resumed_config(algorithm, out, settings)
-    else:
-        config = with_changes(config, settings)
+    if not resume:
         check_is_free(out)
+    task = None if env is None else EnvTask(env)
+    if resume:
+        config = resumed_config(algorithm, type(config), out, settings, task, module is not None)
+    else:
+        config = new_config(config, settings, task, module is not None)
     trainer_class = import_module(f"{_PACKAGES[algorithm]}.trainer").TRAINER
-    with training_settings(config.threads), open_executor(config.jobs, config.ray) as executor:
-        trainer = trainer_class(config, executor)  # bad settings fail before a folder is made
+    with (
+        training_settings(config.threads, config.seed),
+        open_executor(config.jobs, config.ray) as executor,
+    ):
+        # Bad settings fail before a folder is made.
+        trainer = trainer_class(config, Means(executor, task, module))
         with closing(Run(out)) as run:
             loop = TrainingLoop(algorithm, config, trainer, run)
             if resume and "minutes" in settings and "steps" not in settings:
@@ -107,4 +100,7 @@ def train(
                     config, minutes=loop.seconds / 60 + config.minutes, steps=None
                 )
             run.write_config(algorithm, asdict(loop.config))
-            return loop.train(progress)
+            model = loop.train(progress)
+    if module is not None:  # SB3 and weight averaging train copies
+        module.load_state_dict(model.module.state_dict())
+    return model

@@ -1,12 +1,23 @@
 """The settings that every trainer has."""
 
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.runtime.settings import STRICT, check_positive, check_shares
 from sokoban_env.errors import SokobanError, check_choice, check_integer
-from sokoban_env.generation.curriculum import Curriculum
-from sokoban_env.generation.generator import LevelGenerator, Size, Span
+from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
+from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
+
+# Ge's stages at a pace for runs of minutes.
+quick_stages = partial(Curriculum, min_iterations=2, plateau=0.05, stride=5, per_stage=True)
+
+
+def stored_curriculum(stored: Any) -> Any:
+    """A run stored without `per_stage` counted iterations anew at each stage, and still does."""
+    is_ges = isinstance(stored, dict) and "kind" not in stored
+    return {"per_stage": True} | stored if is_ges else stored
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,9 +31,14 @@ class TrainingConfig:
     size: Size = (10, 10)
     boxes: Span | None = None
     walk_steps: int | None = None
-    levels: tuple[str, ...] = ()  # files, folders or names; if given, nothing is generated
-    exclude: str | None = None  # levels never to train on
-    curriculum: Curriculum | None = None  # None: always the final stage
+    solution_moves: Lengths | None = None
+    solution_pushes: Lengths | None = None
+    starts_per_room: int = 1
+    split: str | None = None
+    levels: tuple[str, ...] = ()  # files, folders, names or XSB; if given, nothing is generated
+    exclude: str | tuple[str, ...] | None = None  # levels never to train on
+    curriculum: AnyCurriculum | None = None  # None: always the levels as they were asked for
+    env: dict[str, Any] | None = None  # facts about a user's env, which then decides on the levels
     validation_levels: int = 200  # held out of training, for the learning curve
 
     network: NetworkConfig = field(default_factory=NetworkConfig)
@@ -48,11 +64,25 @@ class TrainingConfig:
         check_choice("optimizer", self.optimizer, ("muon", "adam", "rmsprop"))
         if not self.levels:
             self.generator()
+        elif self.solution_moves or self.solution_pushes:
+            raise SokobanError("solution_moves and solution_pushes cannot be used with levels")
         if self.network.shape and self.network.architecture in ("residual", "forecast"):
             raise SokobanError("network.shape is only for networks of a fixed size")
 
     def generator(self) -> LevelGenerator:
-        return LevelGenerator(self.size, self.boxes, walk_steps=self.walk_steps)
+        return LevelGenerator(
+            self.size,
+            self.boxes,
+            walk_steps=self.walk_steps,
+            solution_moves=self.solution_moves,
+            solution_pushes=self.solution_pushes,
+            starts_per_room=self.starts_per_room,
+            split=self.split,
+        )
+
+    def fitted_to(self, step_limit: int | None, pushes: bool) -> dict[str, Any]:
+        """The settings that follow from a user's env's step limit and action level."""
+        return {}
 
     def rate_at(self, progress: float) -> float:
         """The learning rate after a share of the budget."""

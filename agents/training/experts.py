@@ -22,6 +22,7 @@ from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import Level
 from sokoban_env.lurd import Playthrough, actions_of
+from sokoban_env.rules import BOX
 
 UNKNOWN = -2
 
@@ -93,12 +94,18 @@ class Expert:
 
     def demonstrate(self, board: Array, rng: np.random.Generator) -> Samples:
         samples = self.label_plan(board, self.plan(board) or [])
-        if len(samples["boards"]) == 0:
-            return {}
-        children = successors(samples["boards"], self.pushes, prune=False)
-        nearby = children.boards[children.actions >= 0]
-        dead = rng.permutation(nearby[are_dead(nearby)])
+        return self._with_deadlocks(samples, rng) if len(samples["boards"]) else {}
+
+    def _with_deadlocks(self, samples: Samples, rng: np.random.Generator) -> Samples:
+        """Add some successors that fail the quick tests, and so are never among listed actions."""
         wanted = rng.binomial(len(samples["boards"]), self.config.dead_share)
+        if wanted == 0:
+            return samples
+        parents = rng.permutation(samples["boards"])[: 8 * wanted]
+        children = successors(parents, self.pushes, prune=False)
+        pushed = (children.boards & BOX != parents[:, None] & BOX).any((2, 3))
+        nearby = children.boards[pushed & (children.actions >= 0)]
+        dead = rng.permutation(nearby[are_dead(nearby)]) if len(nearby) else nearby
         return concatenate([samples, self._blank(dead[:wanted])])
 
     def thin_out(self, samples: Samples, rng: np.random.Generator) -> Samples:
@@ -155,7 +162,7 @@ class ExactExpert(Expert):
             draw_seeds(rng, 1),
         )
         demonstrate(self.table.arrays, self._mover, *arguments)
-        return samples
+        return self._with_deadlocks(samples, rng)
 
 
 def make_expert(config: ExpertConfig, pushes: bool, columns: int, board: Array) -> Expert:

@@ -1,19 +1,26 @@
 """The levels of a training run, as one reproducible sequence, and those held out of it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from agents.training.config import TrainingConfig
-from sokoban_env.formats import load_levels
-from sokoban_env.generation.generator import FINAL_STAGE, LevelGenerator
+from sokoban_env.generation.by_distance import start_nearer
+from sokoban_env.generation.curriculum import AnyCurriculum
+from sokoban_env.generation.generator import LevelGenerator
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import Level, pad_boards
 from sokoban_env.rules import BOX
-from sokoban_env.sources.collection import LevelCollection
+from sokoban_env.sources.arguments import as_collection
+from sokoban_env.sources.collection import BoardBlock, LevelCollection
+from sokoban_env.sources.fresh import FreshLevels
 from sokoban_env.sources.held_out import HeldOut
+from sokoban_env.sources.pool import Pool, usable_rows
+from sokoban_env.sources.supply import LevelSupply
 
 _TRAINING, _VALIDATION = range(2)
 
@@ -21,37 +28,64 @@ _TRAINING, _VALIDATION = range(2)
 def _generate(
     generator: LevelGenerator, held_out: HeldOut, seeds: Array, shape: tuple[int, int]
 ) -> Array:
-    return pad_boards(held_out.generate(generator, seeds, threads=1), shape)
+    return pad_boards(held_out.redraw(generator.boards(seeds, 1), generator, seeds, 1), shape)
 
 
 class TrainingLevels:
-    """`pool` is None if levels are generated. A pool too small to spare any validates on itself."""
+    """`pool` is None if levels are generated. A pool too small to spare any validates on itself.
 
-    def __init__(self, config: TrainingConfig, shape: tuple[int, int] | None) -> None:
-        self._config, self.pool = config, None
+    The levels are those of `supply`, which is a user's env's, or else of the config.
+    """
+
+    def __init__(
+        self,
+        config: TrainingConfig,
+        shape: tuple[int, int] | None,
+        supply: LevelSupply | None = None,
+    ) -> None:
+        self._seed, self.pool = config.seed, None
         rng = np.random.default_rng([config.seed, _VALIDATION, 2**32])
-        excluded = list(load_levels(config.exclude).boards()) if config.exclude else []
-        count = config.validation_levels
-        if config.levels:
-            pool = LevelCollection(map(load_levels, config.levels)).boards(shape)
-            pool = rng.permutation(HeldOut(excluded).remove_from(pool))
+        excluded = as_collection(config.exclude).boards() if config.exclude else ()
+        self._held_out = supply.held_out.including(excluded) if supply else HeldOut(excluded)
+        self.generator, count = LevelGenerator(), config.validation_levels
+        if config.levels or isinstance(supply, Pool):
+            if isinstance(supply, Pool):
+                pool = pad_boards(supply.boards, shape or supply.shape)
+            else:
+                pool = as_collection(config.levels).boards(shape)
+            pool = rng.permutation(pool[usable_rows(pool, self._held_out, config.split)])
             validation, self.pool = pool[:count], pool[count:] if len(pool) >= 5 * count else pool
             self.shape: tuple[int, int] = (pool.shape[1], pool.shape[2])
             self.boxes = int(np.count_nonzero(pool & BOX, axis=(1, 2)).max())
         else:
-            generator = config.generator()
+            generator = supply.generator if isinstance(supply, FreshLevels) else config.generator()
+            if supply and supply.stage:
+                generator = generator.at_stage(supply.stage)
+            self.generator = generator
             self.shape, self.boxes = shape or generator.shape, generator.most_boxes
-            validation = pad_boards(generator.boards(draw_seeds(rng, count)), self.shape)
+            split = "valid" if generator.split == "train" else generator.split
+            unseen = replace(generator, split=split, starts_per_room=1)
+            validation = pad_boards(unseen.boards(draw_seeds(rng, count)), self.shape)
             # Tiny rooms have so few levels that holding some out could leave none.
-            excluded += list(validation) if np.prod(generator.shape) > 36 else []
-        self.excluded = [Level.from_board(board) for board in excluded]
+            if np.prod(generator.shape) > 36 and generator.split != "train":
+                self._held_out = self._held_out.including(validation)
         self.validation = [Level.from_board(board) for board in validation]
-        self._held_out = HeldOut(excluded)
 
-    def batch(self, first: int, count: int, stage: int = FINAL_STAGE) -> Callable[[], Array]:
+    def batch(
+        self, first: int, count: int, curriculum: AnyCurriculum | None = None
+    ) -> Callable[[], Array]:
         """Levels from number `first` on, as a function that a worker can call to make them."""
-        if self.pool is not None:
-            return partial(np.asarray, self.pool[np.arange(first, first + count) % len(self.pool)])
-        seeds = draw_seeds(np.random.default_rng([self._config.seed, _TRAINING, first]), count)
-        generator = self._config.generator().at_stage(stage)
-        return partial(_generate, generator, self._held_out, seeds, self.shape)
+        seeds = draw_seeds(np.random.default_rng([self._seed, _TRAINING, first]), count)
+        if self.pool is None:
+            generator = curriculum.narrow(self.generator) if curriculum else self.generator
+            return partial(_generate, generator, self._held_out, seeds, self.shape)
+        boards = self.pool[np.arange(first, first + count) % len(self.pool)]
+        if curriculum:
+            return partial(start_nearer, boards, curriculum.stage, seeds)
+        return partial(np.asarray, boards)
+
+    def env_arguments(self) -> dict[str, Any]:
+        """What makes an env draw these levels."""
+        if self.pool is None:
+            return {"generator": self.generator, "exclude": self._held_out}
+        return {"levels": LevelCollection([BoardBlock(self.pool, range(len(self.pool)))])}

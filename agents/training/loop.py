@@ -4,10 +4,8 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 
 from agents.models import MODEL_FILE, Model
-from agents.playing.evaluation import evaluate
 from agents.runtime.clock import clock
 from agents.runtime.progress import progress_bar
 from agents.storage.runs import Row, Run
@@ -56,7 +54,7 @@ class TrainingLoop:
         affordable = self._validation_seconds <= _VALIDATION_TIME_SHARE * self.seconds
         if not levels or not (force or (self.progress >= self._next_validation and affordable)):
             return {}
-        rate = evaluate(self.trainer.model(), levels, max_moves=120).solve_rate
+        rate = self.trainer.validate()
         self._validation_seconds += 0 if force else clock() - started
         self._next_validation = self.progress + 1 / _VALIDATIONS
         return {"validation_solve_rate": rate}
@@ -70,13 +68,14 @@ class TrainingLoop:
     def _save(self) -> Model:
         self.run.save_checkpoint({"seconds": self.seconds, "trainer": self.trainer.state()})
         model = self.trainer.model()
-        model.about = {
+        generator = self.trainer.levels.generator
+        model.about |= {
             "algorithm": self.algorithm,
             "steps": self.trainer.steps,
             "minutes": round(self.seconds / 60, 2),
             # Paths stay out of a file that is meant to be shared.
-            "levels": {name: asdict(self.config)[name] for name in ("size", "boxes", "walk_steps")}
-            if not self.config.levels
+            "levels": {name: getattr(generator, name) for name in ("size", "boxes", "walk_steps")}
+            if self.trainer.levels.pool is None
             else {},
         }
         model.save(self.run.folder / MODEL_FILE)

@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw, ImageFont
 from sokoban_env.errors import printable
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rendering.sprites import BACKGROUND, draw_boards
-from sokoban_env.rules import WALL
+from sokoban_env.rules import FLOOR, RIGHT, WALL
 
 _LINE_HEIGHT = 20
 _TEXT_COLOUR = (232, 234, 240)
@@ -61,6 +61,25 @@ def add_caption(pixels: Array, caption: str, min_width: int = 0) -> Array:
             text = text[:-4] + "..."
         place = (width / 2, len(pixels) + 5 + number * _LINE_HEIGHT)
         pen.text(place, text, _TEXT_COLOUR, _font(), "ma")
+    return np.array(image)
+
+
+def add_legend(pixels: Array, arrows: str = "", dead_squares: bool = False) -> Array:
+    """Explain the overlays below a picture. `arrows` says what they stand for, if there are any."""
+    floor, tile = np.full((1, 1), FLOOR, np.uint8), _LINE_HEIGHT - 2
+    entries = []
+    if arrows:
+        swatch = draw_frame(np.tile(floor, 2), tile, None, [Arrow(0, RIGHT, 0.9)])
+        entries.append((swatch[:, 2 * tile // 3 : 5 * tile // 3], arrows))
+    if dead_squares:
+        entries.append((draw_frame(floor, tile, floor > 0), "a box here can reach no goal"))
+    size = pixels.shape[1], len(pixels) + _LINE_HEIGHT * len(entries) + 4 * bool(entries)
+    image = Image.new("RGB", size, BACKGROUND)
+    image.paste(Image.fromarray(pixels))
+    for number, (swatch, text) in enumerate(entries):
+        top = len(pixels) + number * _LINE_HEIGHT
+        image.paste(Image.fromarray(swatch), (8, top))
+        ImageDraw.Draw(image).text((tile + 14, top + 1), text, _TEXT_COLOUR, _font())
     return np.array(image)
 
 

@@ -1,7 +1,9 @@
 """Picture files: GIFs and contact sheets."""
 
+import base64
+import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from PIL import Image
@@ -10,13 +12,13 @@ from sokoban_env.errors import SokobanError, printable
 from sokoban_env.files import PathLike, atomic_path
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
-from sokoban_env.lurd import replay
+from sokoban_env.lurd import count_pushes, replay
 from sokoban_env.rendering.frames import add_caption, draw_frame, fitting_tile_size
 from sokoban_env.rendering.sprites import BACKGROUND
 
 MAX_SHEET_LEVELS = 1000
 _THUMBNAIL = 176
-_MAX_GIF_MOVES = 2000
+_MAX_GIF_MOVES, _MAX_INLINE_MOVES = 2000, 300
 
 
 def _centred(image: Image.Image, size: tuple[int, int]) -> Image.Image:
@@ -27,25 +29,56 @@ def _centred(image: Image.Image, size: tuple[int, int]) -> Image.Image:
     return canvas
 
 
-def save_gif(frames: Iterable[Array], path: PathLike, fps: float = 8) -> None:
-    """Write RGB frames as a looping GIF that rests on the last. Their sizes may differ."""
+def _gif(frames: Iterable[Array], fps: float) -> bytes:
     images = [Image.fromarray(frame).quantize(128, Image.Quantize.FASTOCTREE) for frame in frames]
     if not images or fps <= 0:
         raise SokobanError("a GIF needs at least one frame, and fps above 0")
     size = max(image.width for image in images), max(image.height for image in images)
     first, *rest = (_centred(image, size) for image in images)
-    durations = [max(20, round(1000 / fps))] * len(rest) + [1000]
+    durations, file = [max(20, round(1000 / fps))] * len(rest) + [1000], io.BytesIO()
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    return file.getvalue()
+
+
+def _png(pixels: Array) -> bytes:
+    Image.fromarray(pixels).save(file := io.BytesIO(), "PNG")
+    return file.getvalue()
+
+
+def save_gif(frames: Iterable[Array], path: PathLike, fps: float = 8) -> None:
+    """Write RGB frames as a looping GIF that rests on the last. Their sizes may differ."""
+    data = _gif(frames, fps)
     with atomic_path(path) as temporary:
-        first.save(temporary, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+        temporary.write_bytes(data)
+
+
+def _solution_frames(level: Level, moves: str, most: int) -> Iterator[Array]:
+    """A very long solution skips frames."""
+    stride = -(-max(len(moves), 1) // most)
+    for at, board in enumerate(replay(level, moves)):
+        if at % stride == 0 or at == len(moves):
+            yield draw_frame(board)
 
 
 def save_solution_gif(level: Level, moves: str, path: PathLike) -> None:
-    """Write a GIF of LURD moves. A very long one skips frames."""
-    stride = -(-max(len(moves), 1) // _MAX_GIF_MOVES)
-    boards = (
-        b for at, b in enumerate(replay(level, moves)) if at % stride == 0 or at == len(moves)
-    )
-    save_gif(map(draw_frame, boards), path)
+    """Write a GIF of LURD moves."""
+    save_gif(_solution_frames(level, moves, _MAX_GIF_MOVES), path)
+
+
+def level_png(level: Level) -> bytes:
+    picture = draw_frame(level.board)
+    return _png(add_caption(picture, printable(level.title)) if level.title else picture)
+
+
+def solution_png(level: Level, moves: str, caption: str) -> bytes:
+    """The start, and beside it the end."""
+    return _png(add_caption(np.hstack(list(_solution_frames(level, moves, 1))), caption, 220))
+
+
+def solution_html(level: Level, moves: str) -> str:
+    gif = base64.b64encode(_gif(_solution_frames(level, moves, _MAX_INLINE_MOVES), 8)).decode()
+    caption = f"solved in {len(moves)} moves, {count_pushes(moves)} pushes"
+    return f'<img src="data:image/gif;base64,{gif}" alt="the solution"><br>{caption}'
 
 
 def _thumbnail(number: int, level: Level) -> Array:

@@ -52,18 +52,21 @@ def as_collection(levels: Levels) -> LevelCollection:
 def make_supply(
     slots: int,
     *,
-    levels: Levels | None,
-    exclude: Levels | None,
-    generator: LevelGenerator | None,
-    stage: int | None,
+    levels: Levels | None = None,
+    exclude: Levels | HeldOut | None = None,
+    generator: LevelGenerator | None = None,
+    stage: int | None = None,
     repeats: int = 1,
     sweep: bool = False,
     **rooms: Any,
 ) -> LevelSupply:
     """`rooms` are settings of the generator, or None where they were not given."""
     repeats = check_integer("level_repeats", repeats, 1)
-    excluded = None if exclude is None else as_collection(exclude)
-    held_out = HeldOut(excluded.boards() if excluded else ())
+    if isinstance(exclude, HeldOut):
+        held_out = exclude
+    else:
+        excluded = as_collection(() if exclude is None else exclude)
+        held_out = HeldOut(excluded.boards() if excluded else ())
     given = {name: value for name, value in rooms.items() if value is not None}
     if levels is None:
         if sweep:

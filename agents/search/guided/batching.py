@@ -27,6 +27,7 @@ class Node(NamedTuple):
     value: float
     distance: float
     log_blocked: float  # the policy's best move that changes nothing, if masks are off
+    blocked: int  # that move
     actions: list[int]
     log_policy: list[float]
     keys: list[int]
@@ -42,23 +43,29 @@ class Tally:
     iterations: int = 0
     seconds: float = 0.0
     memory: int = 0
+    recalled: Array | None = None  # the state of a recurrent network that plays
 
 
 Search: TypeAlias = Generator[list[Array], list[Node], Outcome]
 
 
-def evaluate_boards(model: "Model", boards: Array, prune: bool) -> list[Node]:
+def evaluate_boards(
+    model: "Model", boards: Array, prune: bool, memories: list[Array | None] | None = None
+) -> list[Node]:
     children = successors(boards, model.config.pushes, prune)
     actions = children.actions
-    blocked = np.full(len(boards), -np.inf)
+    blocked = np.full((len(boards), 1), -np.inf)
     if not prune and not model.config.pushes:
-        log_policy, value, distance = model.predict(boards, np.tile(np.arange(4), (len(boards), 1)))
-        blocked = np.where((actions[:, :, None] == np.arange(4)).any(1), -np.inf, log_policy).max(1)
+        log_policy, value, distance = model.predict(
+            boards, np.tile(np.arange(4), (len(boards), 1)), memories
+        )
+        blocked = np.where((actions[:, :, None] == np.arange(4)).any(1), -np.inf, log_policy)
         log_policy = np.take_along_axis(log_policy, actions, 1)
     else:
-        log_policy, value, distance = model.predict(boards, actions)
+        log_policy, value, distance = model.predict(boards, actions, memories)
     counts = (actions != NO_ACTION).sum(1).tolist()
-    scalars = zip(*(x.tolist() for x in (children.own_keys, value, distance, blocked)), strict=True)
+    heads = children.own_keys, value, distance, blocked.max(1), blocked.argmax(1)
+    scalars = zip(*(each.tolist() for each in heads), strict=True)
     columns = (
         actions.tolist(),
         log_policy.tolist(),
@@ -66,17 +73,21 @@ def evaluate_boards(model: "Model", boards: Array, prune: bool) -> list[Node]:
         children.solved.tolist(),
     )
     return [
-        Node(key, worth, estimate, wasted, a[:n], p[:n], k[:n], s[:n], boards[:n].copy())
-        for (key, worth, estimate, wasted), n, boards, a, p, k, s in zip(
+        Node._make((*own, a[:n], p[:n], k[:n], s[:n], boards[:n].copy()))
+        for own, n, boards, a, p, k, s in zip(
             scalars, counts, children.boards, *columns, strict=True
         )
     ]
 
 
 def run_together(
-    model: "Model", searches: Sequence[tuple[Search, Tally]], options: SolverOptions, prune: bool
+    model: "Model", searches: Sequence[tuple[Search, Tally]], options: SolverOptions, is_play: bool
 ) -> list[Result]:
-    """Each search is charged its share of the time of every batch that it is in."""
+    """Each search is charged its share of the time of every batch that it is in.
+
+    Plain play keeps to the model's masks, and carries its state. Searches always prune.
+    """
+    prune = model.config.masks or not is_play
     outcomes: dict[int, Outcome] = {}
     requests: dict[int, list[Array]] = {}
 
@@ -104,10 +115,13 @@ def run_together(
         crowded = sum(searches[index][1].memory for index in requests) > options.memory_mb * 2**19
         batch = {index: requests.pop(index) for index in sorted(requests)[: 1 if crowded else None]}
         started = clock()
-        nodes = evaluate_boards(model, np.stack([b for bs in batch.values() for b in bs]), prune)
+        memories = [searches[index][1].recalled for index in batch] if is_play else None
+        asked = np.stack([board for boards in batch.values() for board in boards])
+        nodes = evaluate_boards(model, asked, prune, memories)
         share, first = (clock() - started) / len(nodes), 0
         for index, boards in batch.items():
             own, tally = nodes[first : first + len(boards)], searches[index][1]
+            tally.recalled = memories[first] if memories else None
             first += len(boards)
             tally.seconds += share * len(boards)
             tally.memory += sum(len(n.actions) for n in own) * (boards[0].size + _BYTES_PER_CHILD)

@@ -40,27 +40,50 @@ class Task(NamedTuple):
         return Outcome(status, None, self.tally.expansions)
 
 
+def choose(
+    node: Node,
+    visits: Counter[int],
+    masks: bool,
+    allowed: Array | None = None,
+    rng: np.random.Generator | None = None,
+) -> int | None:
+    """The policy's action, or None if there is none; with `rng`, a draw. It counts the visit.
+
+    With masks, only the least-visited successors come into question. Without, a blocked move may
+    be the choice.
+    """
+    visits[node.key] += 1
+    options = [
+        (-visits[key] if masks else 0, log_probability, action)
+        for key, log_probability, action in zip(
+            node.keys, node.log_policy, node.actions, strict=True
+        )
+        if allowed is None or allowed[action]
+    ]
+    if node.log_blocked > -math.inf:
+        options.append((0, node.log_blocked, node.blocked))
+    if rng is not None:
+        options = [(novelty, chance + rng.gumbel(), action) for novelty, chance, action in options]
+    return max(options, key=lambda option: option[:2])[2] if options else None
+
+
 def play_greedily(task: Task, game: Playthrough) -> Generator[list[Array], list[Node], Outcome]:
     """One forward pass an action; no lookahead, and no action is taken back.
 
-    With the model's masks on, it takes the best of the least-visited successors. Without, it ends
-    on a blocked move or a repeated state, from which it would loop for ever.
+    A model without masks or memory ends at a repeated state, from which it would loop for ever.
     """
-    config, visits = task.model.config, Counter[int]()
+    config, visits, wasted = task.model.config, Counter[int](), 0
     move_limit = task.options.move_limit(int(np.count_nonzero(task.board)))
-    while not game.solved and game.moves < move_limit:
+    can_loop = not config.masks and config.architecture != "recurrent"
+    while not game.solved and game.moves + wasted < move_limit:
         task.tally.iterations += 1
         (node,) = yield [game.board]
         task.tally.expansions += 1
         task.tally.memory = 0
-        visits[node.key] += 1
-        if not node.actions:
+        action = choose(node, visits, config.masks)
+        if action is None or (can_loop and (visits[node.key] > 1 or action not in node.actions)):
             break
-        seen = [visits[key] if config.masks else 0 for key in node.keys]
-        best = min(range(len(seen)), key=lambda slot: (seen[slot], -node.log_policy[slot]))
-        if not config.masks and (visits[node.key] > 1 or node.log_policy[best] < node.log_blocked):
-            break
-        (game.push if config.pushes else game.move)(node.actions[best])
+        wasted += not (game.push if config.pushes else game.move)(action)
     if game.solved and game.moves <= move_limit:
         return Outcome(SOLVED, game.lurd, task.tally.expansions)
     return task.ended(LIMIT)

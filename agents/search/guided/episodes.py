@@ -23,5 +23,5 @@ def play_episodes(
     searches = [
         (play_greedily(task, game), task.tally) for task, game in zip(tasks, games, strict=True)
     ]
-    run_together(model, searches, options, model.config.masks)
+    run_together(model, searches, options, is_play=True)
     return games

@@ -1,0 +1,1 @@
+"""Reading a user's env: what it shows, how it is acted on, and what its wrappers do."""

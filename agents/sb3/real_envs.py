@@ -1,0 +1,43 @@
+"""A user's envs, run one by one for the sake of wrappers that have no compiled counterpart."""
+
+import warnings
+from copy import deepcopy
+from functools import partial
+from typing import Any, cast
+
+import gymnasium as gym
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
+
+from agents.envs.interface import MakeEnv, new_env
+from sokoban_env.env import SokobanEnv
+from sokoban_env.kernels.jit import Array
+from sokoban_env.observations import Observer
+from sokoban_env.sources.arguments import make_supply
+from sokoban_env.sources.supply import LevelSupply
+
+_PROPOSITIONS = Observer("propositions", 1)
+
+
+class _Boards(gym.ObservationWrapper[Array, Any, Any]):
+    """Every network takes boards, and makes of them what it sees."""
+
+    def __init__(self, make_env: MakeEnv, supply: LevelSupply) -> None:
+        super().__init__(new_env(make_env))
+        self._game = cast(SokobanEnv, self.env.unwrapped)
+        self._game.supply = deepcopy(supply)
+        self.observation_space = _PROPOSITIONS.space(self._game.shape)
+
+    def observation(self, observation: Any) -> Array:
+        return _PROPOSITIONS(self._game.board)
+
+    def step(self, action: Any) -> Any:
+        *outcome, info = super().step(action)
+        return *outcome, info | {"is_success": self._game.get_state().empty_goals == 0}
+
+
+def real_envs(make_env: MakeEnv, count: int, levels: dict[str, Any]) -> VecEnv:
+    """`levels` are env arguments for the env's own levels, less those held out for validation."""
+    supply = make_supply(1, **levels)
+    with warnings.catch_warnings():  # that the user has a Monitor too does no harm
+        warnings.simplefilter("ignore", UserWarning)
+        return VecMonitor(DummyVecEnv([partial(_Boards, make_env, supply)] * count))
