@@ -14,7 +14,7 @@ from sokoban_env.generation.generator import Size, Span
 from sokoban_env.level import Level
 from sokoban_env.sources.collection import LevelCollection
 
-_LEVELS_HELP = "A file, folder or zip, or a name such as starter or boxoban/medium/valid."
+_LEVELS_HELP = "A file, folder or zip, or a name such as starter, graded or boxoban/medium/valid."
 MODEL_HELP = "A run folder, a model file, or a shipped model: boxoban, general or exit."
 
 LevelsArgument = Annotated[str, typer.Argument(metavar="LEVELS", help=_LEVELS_HELP)]

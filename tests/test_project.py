@@ -12,13 +12,14 @@ import pytest
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {
     "demo": ("--minutes 0.001", "after training"),
+    "own_agent": ("--steps 1", "PPO solves"),
     "random_agent": ("", "a random agent solves"),
     "render_episode": ("", "solved: True"),
     "tabular_q_learning": ("", "q-box"),
     **{f"train_{name}": ("--steps 300", "at stage") for name in ("a2c", "ppo", "dqn")},
     **{
         name: ("--minutes 0.001 --out run", "of new levels")
-        for name in ("imitation", "expert_iteration", "double_dqn")
+        for name in ("imitation", "expert_iteration", "double_dqn", "own_network")
     },
 }
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from copy import deepcopy
+from functools import wraps
 from typing import Any
 
 import gymnasium as gym
@@ -45,7 +46,7 @@ def _tap(layer: Any, method: str, calls: list[tuple[Any, Any]]) -> None:
         )
         return result
 
-    setattr(layer, method, tapped)
+    setattr(layer, method, wraps(real)(tapped))
 
 
 def _effects(
@@ -86,6 +87,7 @@ def probe(make_env: MakeEnv, layers: list[int]) -> dict[int, set[str]]:
                 found[at] |= _effects(calls[at], calls[at + 1], is_reset)
             for at in reversed(layers):  # the innermost such wrapper is to blame
                 if OBSERVATIONS in found[at] and calls[at]:
+                    view.through(at, game.board)  # or a running mean would keep in step with ours
                     shown = view.through(at, game.board)
                     if not data_equivalence(calls[at][-1][1][0], shown, exact=True):
                         found[at].add(HISTORY)

@@ -29,7 +29,9 @@ class EnvView:
     @cached_property
     def interface(self) -> Interface:
         interface = Interface(new_env(self._make_env))
-        interface.game.reset = lambda **_: interface.game.start_from(self._board)
+        interface.game.reset = lambda seed=None, options=None: interface.game.start_from(
+            self._board
+        )
         for wrapper in interface.wrappers:
             if isinstance(wrapper, RandomSymmetry):  # boards come already turned
                 wrapper.reset = wrapper.env.reset  # type: ignore[method-assign]

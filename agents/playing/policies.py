@@ -42,6 +42,7 @@ class EpisodeState:
     visits: Counter[int] = field(default_factory=Counter)
     rows: Array | None = None  # (floor cells, channels) a recurrent network's state
     thought: Thought | None = None
+    is_stuck: bool = False  # it has found no push on this board
 
     @property
     def grid(self) -> Array:
@@ -158,7 +159,7 @@ class BoardPolicy(Policy):
             children = successors(state.board[None], self.interface.pushes, prune=False)
             if not any(np.array_equal(board, each) for each in (state.board, *children.boards[0])):
                 state = EpisodeState()
-            state.walk = ()
+            state.walk, state.is_stuck = (), False
         state.board = board
         return state
 
@@ -183,7 +184,7 @@ class BoardPolicy(Policy):
         """A move-level model in a push env walks in thought until it pushes."""
         starts, pushes = [game.board.copy() for game in games], [_IDLE] * len(games)
         walking = list(range(len(games)))
-        for _ in range(4 * max(np.count_nonzero(board) for board in starts)):
+        for _ in range(2 * max(np.count_nonzero(board) for board in starts)):
             own = [games[at] for at in walking], [states[at] for at in walking]
             for at, direction in zip(walking[:], self._decide(*own, None, greedy), strict=True):
                 if direction is not None:
@@ -203,7 +204,11 @@ class BoardPolicy(Policy):
         boards = interface.read(observations)
         states[:] = map(self._catch_up, states, boards)
         games, actions = [Playthrough(board) for board in boards], [_IDLE] * len(boards)
-        due = [at for at, state in enumerate(states) if not state.walk and not games[at].solved]
+        due = [
+            at
+            for at, state in enumerate(states)
+            if not (state.walk or state.is_stuck or games[at].solved)
+        ]
         own = [Playthrough(boards[at]) for at in due], [states[at] for at in due]
         decisions: list[Any] = []
         if due and interface.pushes and not by_pushes:
@@ -214,6 +219,7 @@ class BoardPolicy(Policy):
         for at, game, action in zip(due, own[0], decisions, strict=True):
             if interface.pushes or not by_pushes:
                 actions[at] = action or _IDLE
+                states[at].is_stuck = interface.pushes and not action
             elif action is not None:
                 game.push(action)
                 states[at].walk = tuple(actions_of(boards[at], game.lurd, pushes=False))

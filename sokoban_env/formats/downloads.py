@@ -12,7 +12,7 @@ from sokoban_env.files import PathLike
 from sokoban_env.formats.boxoban import read_boxoban
 from sokoban_env.formats.containers import read_bytes, zip_members
 
-STARTER = Path(__file__).with_name("starter.xsb")
+_SHIPPED = Path(__file__).with_name("shipped")
 _SKINNER = (
     "https://raw.githubusercontent.com/OMerkel/Sokoban/"
     "1420795566b08b95fe24aa90e204618243a915fb/3rdParty/Levels/"
@@ -67,13 +67,21 @@ def cache_folder() -> Path:
     return Path(pooch.os_cache("sokoban"))
 
 
+def _shipped_collections() -> dict[str, Path]:
+    bands = sorted((_SHIPPED / "graded").glob("*.xsb"))  # a leading 0 keeps the files in order
+    named = {f"graded/{band.stem.lstrip('0')}": band for band in bands}
+    return {"starter": _SHIPPED / "starter.xsb", "graded": _SHIPPED / "graded", **named}
+
+
 def locate(source: PathLike) -> Path:
     """The path itself if it exists, or else where a collection of that name is kept."""
     path = Path(source).expanduser()
     if os.path.exists(path) and str(source):
         return path
-    if str(source) == "starter":
-        return STARTER
+    if str(source) in (shipped := _shipped_collections()):
+        return shipped[str(source)]
+    if path.parts[:1] == ("graded",):
+        raise LevelError(f"{source}: no such band; the package has {', '.join(shipped)}")
     name = path.parts[0] if path.parts else ""
     if name not in DOWNLOADS:
         raise LevelError(f"{source}: no such file, folder or collection")

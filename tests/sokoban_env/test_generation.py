@@ -1,3 +1,5 @@
+import hashlib
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -107,8 +109,15 @@ def test_promotion_needs_all_three_conditions(rates, promoted):
     assert curriculum.stage == 1 + promoted
 
 
-def test_each_stage_counts_its_own_iterations_and_the_last_is_100():
-    curriculum = Curriculum(stage=98)
+def test_ges_rule_can_reach_the_last_stage_within_his_650_iterations():
+    curriculum = Curriculum()
+    assert sum(curriculum.update(0.95) for _ in range(108)) == 99
+    curriculum = Curriculum()
+    assert [curriculum.update(rate) for rate in [0.8] * 10 + [0.7]][-2:] == [True, False]
+
+
+def test_each_stage_can_count_its_own_iterations_and_the_last_is_100():
+    curriculum = Curriculum(stage=98, per_stage=True)
     assert sum(curriculum.update(1.0) for _ in range(19)) == 1
     assert sum(curriculum.update(1.0) for _ in range(50)) == 1
     assert curriculum.stage == 100
@@ -119,3 +128,20 @@ def test_the_starter_collection_is_solvable_and_graded():
     pushes = [ExactTable(level).distance(level) for level in levels[:24]]
     assert pushes == sorted(pushes)
     assert len(levels) == 30
+
+
+@pytest.mark.parametrize(
+    ("settings", "digest"),
+    [
+        ({}, "584c4de1322d"),
+        ({"stage": 30, "augment": True, "level_repeats": 2}, "5b7805fe64c8"),
+        ({"size": ((7, 13), (7, 13)), "boxes": (1, 3)}, "cc852489e336"),
+        ({"size": (5, 5), "exclude": "#####\n#@$.#\n#   #\n#   #\n#####"}, "6d9ee65b357c"),
+        ({"levels": "starter", "observation": "rgb"}, "104067a9b081"),
+        ({"levels": "starter", "observation": "planes"}, "3ea016fd1a76"),
+    ],
+)
+def test_seeds_keep_their_released_levels(settings, digest):
+    envs = gym.make_vec("Sokoban-v0", 6, **settings)
+    starts = b"".join(envs.reset(seed=seed)[0].tobytes() for seed in (5, None, None))
+    assert hashlib.sha256(starts).hexdigest()[:12] == digest

@@ -7,6 +7,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from sokoban_env import LevelGenerator, PushActions, SokobanError, SokobanVectorEnv
 from sokoban_env.level import crop_board
 from sokoban_env.symmetry import transform_grid
+from sokoban_env.wrappers import EndOnDeadlock, ExpertInfo
 
 pytestmark = pytest.mark.kernels
 SETTINGS = {
@@ -15,6 +16,7 @@ SETTINGS = {
         "levels": ["#####\n#@$.#\n#####", "######\n#@$ .#\n# $  #\n######"],
         "observation": "planes",
     },
+    "by difficulty": {"size": (6, 6), "boxes": 1, "solution_moves": (1, 4), "starts_per_room": 3},
     "deadlock reward": {"size": (6, 6), "boxes": 1, "reward": "tabular", "observation": "rgb"},
     "own reward": {"size": (5, 5), "reward": lambda step: step.after.sum() + step.pushed},
 }
@@ -50,6 +52,9 @@ def test_it_matches_sync_vector_env(name, mode, pushes):
         if step == 100 and "stage" in settings:
             native.set_stage(7)
             plain.call("set_stage", 7)
+        if step in (130, 160):
+            native.set_difficulty(step // 40, 0.5)
+            plain.call("set_difficulty", step // 40, 0.5)
     assert solved > 0
     assert data_equivalence(native.reset(), plain.reset())
 
@@ -91,3 +96,72 @@ def test_ending_on_deadlock_and_repeating_levels():
     envs = gym.make_vec("Sokoban-v0", 1, stage=5, level_repeats=2)
     starts = [envs.reset(seed=None if count else 0)[0].tobytes() for count in range(4)]
     assert starts[0] == starts[1] != starts[2] == starts[3]
+
+
+def test_a_sweep_plays_each_level_once_in_order():
+    levels = [f"#{'#' * n}####\n#@{' ' * n}$.#\n#{'#' * n}####" for n in (3, 0, 1, 0, 2)]
+    for mode in (AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP):
+        envs = gym.make_vec("Sokoban-v0", 2, levels=levels, sweep=True, autoreset_mode=mode)
+        for _ in range(2):
+            assert envs.reset()[1]["level_index"].tolist() == [0, 1]
+            ended = []
+            while not envs.swept:
+                _, _, terminated, _, infos = envs.step([1, 1])
+                ended += infos.get("final_info", infos)["level_index"][terminated].tolist()
+            assert sorted(ended) == [0, 1, 2, 3, 4]
+            envs.step([1, 1])
+            assert not np.any(envs.step([1, 1])[1:4])
+            assert envs.level_indices.tolist() == [-1, -1]
+
+
+def test_each_env_gets_its_own_reset_option():
+    levels = LevelGenerator((6, 6), 1).levels(5, 0)
+    envs = gym.make_vec("Sokoban-v0", 3, levels=levels)
+    envs.reset(options={"index": [4, None, 2], "level": [None, levels[1], None]})
+    assert np.array_equal(envs.boards, [levels[index].board for index in (4, 1, 2)])
+    envs.reset(options={"index": np.array([0, 3, 0]), "reset_mask": np.array([False, True, False])})
+    assert envs.get_attr("level_index") == (4, 3, 2)
+    for options in ({"index": [0, 1]}, {"index": [0, 1, 5]}):
+        with pytest.raises(SokobanError, match="index"):
+            envs.reset(options=options)
+        assert envs.level_indices.tolist() == [4, 3, 2]
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("tests", [("dead-squares", "frozen", "diagonals"), ("matching",)])
+def test_arguments_match_their_wrappers(mode, tests):
+    class HideCause(gym.Wrapper):
+        def step(self, action):
+            *outcome, info = self.env.step(action)
+            return *outcome, {key: info[key] for key in info if key != "deadlock"}
+
+        def reset(self, **keywords):
+            observation, info = self.env.reset(**keywords)
+            return observation, {key: info[key] for key in info if key != "deadlock"}
+
+    settings = {"size": (6, 7), "boxes": 2, "max_episode_steps": 15}
+    native = gym.make_vec(
+        "Sokoban-v0",
+        4,
+        autoreset_mode=mode,
+        end_on_deadlock=tests,
+        deadlock_penalty=-7,
+        expert_info=True,
+        **settings,
+    )
+    plain = SyncVectorEnv(
+        [
+            lambda: ExpertInfo(
+                HideCause(EndOnDeadlock(gym.make("Sokoban-v0", **settings), tests, -7))
+            )
+        ]
+        * 4,
+        autoreset_mode=mode,
+    )
+    assert data_equivalence(native.reset(seed=3), plain.reset(seed=3))
+    least = 0
+    for actions in np.random.default_rng(0).integers(4, size=(150, 4)):
+        result = native.step(actions)
+        assert data_equivalence(result, plain.step(actions))
+        least = min(least, result[1].min())
+    assert least < -7

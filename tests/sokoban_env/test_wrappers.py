@@ -112,3 +112,12 @@ def test_gym_sokoban_actions():
     assert [info["action.moved_box"] for info in infos] == [False, False, True, False, False, False]
     assert infos[2]["action.name"] == "push right"
     assert str(Level.from_board(env.unwrapped.board)).split("\n")[2] == "#@ $. #"
+
+
+def test_pushes_under_a_shifted_view_warn():
+    for wrap in (
+        lambda env: wrappers.PushActions(wrappers.PadObservation(env, (12, 12))),
+        lambda env: wrappers.PlayerCentred(wrappers.PushActions(env)),
+    ):
+        with pytest.warns(UserWarning, match="numbers its actions by the env's own"):
+            wrap(make())
