@@ -83,11 +83,12 @@ class Model:
         arrays = {name: tensor.numpy() for name, tensor in self.weights.items()}
         return _from_arrays, (self.config, arrays, self.about, self._own and dumps(self._own))
 
-    def with_settings(self, *, repeats: int | None = None, masks: bool | None = None) -> "Model":
-        """The same weights, thinking for more or fewer `repeats`, or with other `masks`."""
-        repeats = self.config.repeats if repeats is None else repeats
-        masks = self.config.masks if masks is None else masks
-        config = replace(self.config, repeats=repeats, masks=masks)
+    def with_settings(
+        self, *, repeats: int | None = None, masks: bool | None = None, thinking: int | None = None
+    ) -> "Model":
+        """The same weights, with other `masks`, passes a move, or passes before the first move."""
+        given: dict[str, Any] = {"repeats": repeats, "masks": masks, "thinking": thinking}
+        config = replace(self.config, **{k: v for k, v in given.items() if v is not None})
         return Model(config, self.weights, self.about, own=self._own)
 
     def with_weights(self, weights: dict[str, torch.Tensor]) -> "Model":

@@ -2,17 +2,23 @@
 
 import argparse
 import csv
+import io
 import os
+import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 from sokoban_env import LevelGenerator, load_levels
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "857612d"
 
 
 def data(name=""):
     if "SOKOBAN_TEST_DATA" not in os.environ:
         sys.exit("set SOKOBAN_TEST_DATA to the folder of public level data; see docs/results.md")
-    return Path(os.environ["SOKOBAN_TEST_DATA"], name)
+    return Path(os.environ["SOKOBAN_TEST_DATA"], name).resolve()
 
 
 def collection(name):
@@ -29,6 +35,26 @@ def schmidt_levels(boxes, count, large=False):
     """Fresh levels to Schmidt's settings. Training draws its seeds from another stream."""
     sides, steps = ((14, 19), 100) if large else ((7, 13), 50)
     return LevelGenerator((sides, sides), boxes, walk_steps=steps).levels(count, seed=9000 + boxes)
+
+
+def checkout(commit):
+    """A folder with the code of an earlier commit. It is kept, and so is its compile cache."""
+    folder = ROOT / "runs" / f"commit-{commit}"
+    if not folder.exists():
+        archive = subprocess.run(
+            ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
+        )
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def in_new_process(code, folder=ROOT, **variables):
+    """The numbers that the code prints, and then the peak MB of the process, from Linux's /proc."""
+    code += "\nprint(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1024)"
+    command, variables = [sys.executable, "-c", code], os.environ | variables
+    done = subprocess.run(command, cwd=folder, env=variables, stdout=subprocess.PIPE, check=True)
+    return [float(word) for word in done.stdout.split()]
 
 
 def header(*names):

@@ -5,19 +5,22 @@ The peers are installed from PyPI into the environment `--peers`, if it does not
 
 import json
 import math
-import os
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
-from benchmarks.common import data, header, row, run_parts
+from benchmarks.common import RELEASE, ROOT, checkout, data, header, in_new_process, row, run_parts
 from benchmarks.peer_worker import steps_per_second
 from sokoban_env import LevelGenerator
+from sokoban_env.level import crop_board
+from sokoban_env.rules import PLAYER
+from sokoban_env.symmetry import transform_grid
 from sokoban_env.wrappers import GymSokobanActions
 
 HERE = Path(__file__).parent
@@ -71,6 +74,53 @@ def vector(arguments):
         )
 
 
+def fresh(arguments):
+    """New levels of a chosen difficulty, with the time to make them counted in."""
+    rooms = {"solution_moves": (20, 40), "starts_per_room": 64}
+    envs, episodes = gym.make_vec("Sokoban-v0", 1024, **rooms), 4 * rooms["starts_per_room"]
+    actions, starts = np.random.default_rng(0).integers(4, size=(121, 1024)), []
+    envs.reset(seed=1)
+    envs.step(actions[0])  # compiles
+    started = time.perf_counter()
+    envs.reset(seed=0)
+    for _ in range(episodes):  # random play all but never wins, so every episode has 120 steps
+        starts.append(envs.boards)
+        for batch in actions:
+            envs.step(batch)
+    ours = episodes * 120 * 1024 / (time.perf_counter() - started)
+    boards = np.concatenate(starts)
+    boxes = (crop_board(board & ~np.uint8(PLAYER)) for board in boards)
+    distinct = {
+        min((len(b), b.tobytes()) for b in map(partial(transform_grid, each), range(8)))
+        for each in boxes
+    }
+    header("1,024 envs, 20 to 40 moves, 64 starts a room", "Jumanji", "Levels", "Repeated")
+    cells = f"{ours:,.0f}", f"{peer(arguments, 'jumanji', 1024):,.0f}", f"{len(boards):,}"
+    row(*cells, f"{1 - len(distinct) / len(boards):.3%}")
+    header("10x10, 4 boxes, both cores", "Levels", "Seconds")
+    for count, settings in (
+        (1000, {"solution_moves": (60, None)}),
+        (1000, {"solution_moves": (60, 120)}),
+        (1000, {"solution_moves": (20, 40)}),
+        (64_000, rooms),
+    ):
+        started = time.perf_counter()
+        LevelGenerator(**settings).boards(np.random.default_rng(0).integers(2**63, size=count))
+        asked = ", ".join(f"{name}={value}" for name, value in settings.items())
+        row(f"`{asked}`", f"{count:,}", f"{time.perf_counter() - started:.1f}")
+
+
+def observations(_):
+    code = "from benchmarks.speed import *; print(vector_speed(256, levels={!r}, observation={!r}))"
+    header("Observation, 256 envs", "Steps a second", f"At commit {RELEASE}", "Ratio")
+    for mode in ("propositions", "planes", "rgb"):
+        now, then = (
+            in_new_process(code.format(str(data(POOL)), mode), at)[0]
+            for at in (ROOT, checkout(RELEASE))
+        )
+        row(mode, f"{now:,.0f}", f"{then:,.0f}", f"{now / then:.1f}x")
+
+
 def single(_):
     header("`gym.make`", "Steps a second")
     row("Sokoban-v0, pool", f"{_single('Sokoban-v0', levels=data(POOL)):,.0f}")
@@ -94,15 +144,6 @@ def generation(arguments):
         row(f"ours, {name}", f"{1000 * ours:.1f}", f"{theirs / ours:,.0f}x")
 
 
-def _in_new_process(code, **variables):
-    """The numbers that the code prints, and then the peak MB of the process, from Linux's /proc."""
-    code += "\nprint(int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0]) / 1024)"
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | variables, capture_output=True, check=True
-    )
-    return [float(word) for word in done.stdout.split()]
-
-
 def startup(_):
     code = (
         "import time; t = time.perf_counter(); import gymnasium, sokoban_env;"
@@ -111,7 +152,7 @@ def startup(_):
     header("Compile cache", "Import to first step, s")
     with tempfile.TemporaryDirectory() as cache:
         for name in ("cold", "warm"):
-            row(name, f"{_in_new_process(code, NUMBA_CACHE_DIR=cache)[0]:.1f}")
+            row(name, f"{in_new_process(code, NUMBA_CACHE_DIR=cache)[0]:.1f}")
 
 
 def loading(_):
@@ -125,7 +166,7 @@ def loading(_):
         with tempfile.TemporaryDirectory() as folder:
             for number in range(files):
                 Path(folder, f"{number}.txt").write_bytes(text * copies)
-            levels, seconds, peak = _in_new_process(code.format(folder))
+            levels, seconds, peak = in_new_process(code.format(folder))
         row(f"{levels:,.0f}", f"{files} files", f"{seconds:.1f}", f"{peak:.0f}")
 
 
@@ -133,7 +174,7 @@ def scaling(_):
     code = "from benchmarks.speed import *; print(vector_speed({}, levels=data(POOL), size={}))"
     header("Envs", "Board", "Steps a second", "Cells a second", "Peak MB")
     for envs, side in ((1024, 10), (10_240, 10), (1024, 32)):
-        rate, peak = _in_new_process(code.format(envs, (side, side)))
+        rate, peak = in_new_process(code.format(envs, (side, side)))
         row(envs, f"{side}x{side}", f"{rate:,.0f}", f"{rate * side * side:,.0f}", f"{peak:.0f}")
     code = (
         "from agents import *; train('ppo', {!r}, size=(7, 7), boxes=1, steps={}, "
@@ -142,7 +183,7 @@ def scaling(_):
     header("Steps of PPO in 7x7 rooms", "Seconds", "Peak MB")
     for steps in (20_480, 204_800):
         with tempfile.TemporaryDirectory() as folder:
-            seconds, peak = _in_new_process(code.format(folder, steps, folder))
+            seconds, peak = in_new_process(code.format(folder, steps, folder))
         row(f"{steps:,}", f"{seconds:.1f}", f"{peak:.0f}")
 
 
@@ -168,6 +209,8 @@ if __name__ == "__main__":
     run_parts(
         __doc__,
         vector,
+        fresh,
+        observations,
         single,
         generation,
         startup,

@@ -38,17 +38,29 @@ def evaluate(
     masks: Annotated[
         bool | None, typer.Option(help="Avoid repeats and quick deadlocks. Default: as trained.")
     ] = None,
-    repeats: Annotated[int | None, typer.Option(help="Passes of a recurrent network.")] = None,
+    repeats: Annotated[
+        int | None, typer.Option(help="Passes through the network for each action.")
+    ] = None,
+    thinking: Annotated[
+        int | None, typer.Option(help="A recurrent network's passes before its first move.")
+    ] = None,
+    standard: Annotated[
+        bool,
+        typer.Option(
+            "--standard", help="Four moves, the raw observation, 120 steps; refuse the rest."
+        ),
+    ] = False,
     jobs: options.Jobs = 1,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a row.")] = False,
 ) -> None:
     """Print the solve rate and solution length by box count, with 95% intervals."""
-    levels = load_levels(source)
+    loaded = agents.load_model(model).with_settings(repeats=repeats, masks=masks, thinking=thinking)
     evaluation = agents.evaluate(
-        agents.load_model(model).with_settings(repeats=repeats, masks=masks),
-        levels,
+        loaded,
+        load_levels(source),
         algorithm,
         progress=True,
+        standard=standard,
         jobs=jobs,
         simulations=simulations,
         iterations=iterations,

@@ -11,7 +11,7 @@ from agents.runtime.extras import require
 from sokoban_cli import options
 from sokoban_env.errors import SokobanError
 
-_ALGORITHMS = "a2c, ppo, maskable-ppo, dqn, ddqn, imitation, exit or forecast."
+_ALGORITHMS = "a2c, ppo, maskable-ppo, dqn, ddqn, imitation, exit, forecast or recurrent."
 
 
 def train(
@@ -40,7 +40,7 @@ def train(
         str | None, typer.Option(help="cpu (the default), cuda, mps or auto.")
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(help="Labelling or self-play workers; 0: all cores.")
+        int | None, typer.Option(help="Processes to train on; 0 means one a core.")
     ] = None,
     ray: options.Ray = None,
     resume: Annotated[
@@ -51,6 +51,7 @@ def train(
 ) -> None:
     """Train an agent. The folder gets its config, model, checkpoint, logs and learning curve."""
     require("agents")
+    from agents.runtime.launching import torchrun_rank
     from agents.storage.runs import read_history
     from agents.training import algorithms
     from agents.training.requests import new_config
@@ -81,6 +82,8 @@ def train(
     except KeyboardInterrupt:
         options.tell(f"stopped; go on with: sokoban train {algorithm} --out {out} --resume")
         raise typer.Exit(130) from None
+    if torchrun_rank():
+        return
     last = read_history(out)[-1]
     rate = last.get("validation_solve_rate")
     solves = "" if rate is None else f"; it solves {rate:.1%} of its validation levels"

@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = {
     "demo": ("--minutes 0.001", "after training"),
     "own_agent": ("--steps 1", "PPO solves"),
+    "recurrent": ("--minutes 0.001 --jobs 1", "of new levels"),
     "random_agent": ("", "a random agent solves"),
     "render_episode": ("", "solved: True"),
     "tabular_q_learning": ("", "q-box"),

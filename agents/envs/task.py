@@ -80,6 +80,11 @@ class EnvTask:
         is_plain = not (self.has(OBSERVATIONS) or self.interface.view)
         return is_plain and self.game.observer.mode == "propositions"
 
+    @property
+    def needs_real_envs(self) -> bool:
+        """Wrappers that only change observations are the network's business, through `view`."""
+        return any(effects != {OBSERVATIONS} for _, effects in self.others)
+
     def refuse(self, effects: Collection[str], reason: str) -> None:
         for name, found in reversed(self.others):
             for effect in effects:

@@ -66,7 +66,8 @@ class ExitTrainer(Trainer):
             only = network.phase_parameters(phase) if isinstance(network, ForecastNetwork) else None
             for _ in range(batches):
                 samples = self._queue.sample(self.config.batch_size, self.rng)
-                losses = self.losses(augment(samples, self.network_config.pushes, self.rng), phase)
+                batch = self.own_part(augment(samples, self.network_config.pushes, self.rng))
+                losses = self.losses(batch, phase)
                 self.update(torch.stack(list(losses.values())).sum(), rate, only)
                 prefix = f"{PHASES[phase]}_" if is_forecast else ""
                 for name, loss in losses.items():

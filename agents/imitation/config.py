@@ -28,10 +28,16 @@ class ImitationConfig(TrainingConfig):
     balance_distances: bool = False
     average_from: float = 1.0  # the model is the mean of the weights from this share on
 
+    # For the recurrent network, which learns on whole episodes:
+    envs: int = 64  # in all; the jobs share them
+    rollout: int = 8  # steps of each env for one update, through which gradients flow
+    own_moves: tuple[float, float] = (0.2, 0.8)  # how often it leads, at the start and at the end
+    fatal_weight: float = 1.0  # of the probability that it gives to fatal moves
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("method", self.method, METHODS)
-        check_positive(self, "levels_per_iteration", "reuse", "shuffle_buffer")
+        check_positive(self, "levels_per_iteration", "reuse", "shuffle_buffer", "envs", "rollout")
         check_shares(self, "method_from", "asymmetry", "average_from")
         if self.dataset and (self.method != "imitation" or self.levels or self.exclude):
             raise SokobanError("a dataset allows no other method, levels or exclude")

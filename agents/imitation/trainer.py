@@ -11,9 +11,10 @@ import torch
 
 from agents.imitation.config import ImitationConfig
 from agents.imitation.datasets import load_dataset
+from agents.imitation.episodes import EpisodeImitation
 from agents.imitation.labelling import LabellingTask, label_levels
 from agents.imitation.losses import imitation_losses
-from agents.models import Model
+from agents.models import Model, load_model
 from agents.search.guided.episodes import play_episodes
 from agents.training.memory import Memory, Samples, augment, concatenate, select
 from agents.training.trainer import Means, Trainer
@@ -108,7 +109,7 @@ class ImitationTrainer(Trainer):
         for samples in self._batches(progress):
             if self.network_config.shape:
                 samples["boards"] = pad_boards(samples["boards"], self.network_config.shape)
-            batch = augment(samples, self.network_config.pushes, self.rng)
+            batch = self.own_part(augment(samples, self.network_config.pushes, self.rng))
             heads = self.network(batch["boards"])
             losses = imitation_losses(heads, batch, config.asymmetry, config.balance_distances)
             total = torch.stack([weights[name] * loss for name, loss in losses.items()]).sum()
@@ -129,8 +130,10 @@ class ImitationTrainer(Trainer):
         """Imitation plays no games of its own, so it plays a few for the curriculum's sake."""
         first = _TRIAL_LEVELS_FROM + self.iterations * _TRIAL_LEVELS
         boards = self.levels.batch(first, _TRIAL_LEVELS, self.curriculum)()
-        games = play_episodes(super().model(), boards, self.step_limit)
-        solved = np.array([game.solved for game in games])
+        games = play_episodes(
+            super().model(), boards[self.team.share(len(boards))], self.step_limit
+        )
+        solved = np.concatenate(self.team.gather(np.array([game.solved for game in games], bool)))
         self.report(float(solved.mean()), boards[~solved])
         return float(solved.mean())
 
@@ -160,4 +163,10 @@ class ImitationTrainer(Trainer):
         self._averaged = state["averaged"]
 
 
-TRAINER = ImitationTrainer
+def make_trainer(config: ImitationConfig, means: Means) -> Trainer:
+    network = load_model(config.start_from).config if config.start_from else config.network
+    kind = EpisodeImitation if network.architecture == "recurrent" else ImitationTrainer
+    return kind(config, means)
+
+
+TRAINER = make_trainer

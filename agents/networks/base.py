@@ -40,5 +40,9 @@ class Network(nn.Module):
     def prepare_for_inference(self) -> None:
         """Fold batch norms into the layers before them. The network can no longer be trained."""
 
+    @property
+    def device(self) -> torch.device:
+        return next(self.parameters()).device
+
     def tensor(self, array: Array) -> Tensor:
-        return torch.from_numpy(array).to(next(self.parameters()).device)
+        return torch.from_numpy(array).to(self.device)

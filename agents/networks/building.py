@@ -6,6 +6,7 @@ from agents.networks.base import Network
 from agents.networks.config import NetworkConfig
 from agents.networks.dense import GeNetwork, SchmidtNetwork, TaNetwork, WindowNetwork
 from agents.networks.forecast import ForecastNetwork
+from agents.networks.recurrent import RecurrentNetwork
 from agents.networks.residual import ResidualNetwork
 from sokoban_env.errors import SokobanError
 
@@ -16,6 +17,8 @@ def build_network(config: NetworkConfig, seed: int = 0) -> Network:
         torch.default_generator.manual_seed(seed)
         if config.architecture == "residual":
             return ResidualNetwork(config)
+        if config.architecture == "recurrent":
+            return RecurrentNetwork(config)
         if config.architecture == "forecast":
             return ForecastNetwork(config)
         if config.architecture == "own":

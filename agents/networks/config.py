@@ -7,7 +7,7 @@ from agents.runtime.settings import STRICT
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 
 FIXED_SIZE_ARCHITECTURES = ("window", "ge", "schmidt", "ta")
-ARCHITECTURES = ("residual", "forecast", *FIXED_SIZE_ARCHITECTURES, "own")
+ARCHITECTURES = ("residual", "recurrent", "forecast", *FIXED_SIZE_ARCHITECTURES, "own")
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class NetworkConfig:
     shape: tuple[int, int] | None = None  # the largest board of a fixed-size architecture
     values: str = "outcome"  # or "return", or "q" if the policy head holds action values
     masks: bool = True  # whether play avoids repeated states and quickly detected deadlocks
+    inputs: str = "computed"  # or "raw": the observation, and no planes derived from the rules
+    thinking: int = 0  # recurrent: passes before the first move
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ARCHITECTURES)
@@ -33,10 +35,21 @@ class NetworkConfig:
             raise SokobanError(f"channels must be a multiple of 16, not {self.channels}")
         check_integer("blocks", self.blocks, 1, 64)
         check_integer("repeats", self.repeats, 1, 64)
+        check_choice("inputs", self.inputs, ("computed", "raw"))
+        is_recurrent = self.architecture == "recurrent"
+        if check_integer("thinking", self.thinking, 0, 256) and not is_recurrent:
+            raise SokobanError("only the recurrent network can think before its first move")
         for side in self.shape or ():
             check_integer("shape", side, 3, 255)
-        if self.pushes and self.architecture in FIXED_SIZE_ARCHITECTURES:
-            raise SokobanError(f"the {self.architecture} network takes only actions=moves")
+        if self.pushes and (is_recurrent or self.architecture in FIXED_SIZE_ARCHITECTURES):
+            raise SokobanError(
+                f"the {self.architecture} network takes only actions=moves, and no PushActions"
+            )
+
+    @property
+    def sees_computed_planes(self) -> bool:
+        is_floor_network = self.architecture in ("residual", "recurrent", "forecast")
+        return is_floor_network and self.inputs == "computed"
 
     @property
     def pushes(self) -> bool:

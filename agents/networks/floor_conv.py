@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from agents.networks.rows import array_of, empty
 from agents.networks.tiles import LANES, TILE_ROWS, add_tile, tile_columns
 from sokoban_env.kernels.jit import Array, kernel
 
@@ -105,23 +106,28 @@ def _correlate(
                         )
 
 
-def _array(tensor: Tensor) -> Array:
-    return np.ascontiguousarray(tensor.detach().numpy())
+def add_convolution(edges: Edges, inputs: Array, weights: Array, outputs: Array) -> None:
+    """`weights` is (TAPS, inputs, outputs)."""
+    depth, width = weights.shape[1:]
+    _propagate(edges, inputs, weights, outputs, tile_columns(width), np.empty((4, depth), np.int64))
+
+
+def add_weight_gradient(edges: Edges, inputs: Array, gradients: Array, totals: Array) -> None:
+    work = np.empty((4, 96), np.int64)
+    _correlate(edges, inputs, gradients, totals, tile_columns(totals.shape[2]), work)
 
 
 def _apply(edges: Edges, inputs: Array, weights: Array, start: Array | float) -> Tensor:
-    depth, width = weights.shape[1:]
-    result = torch.empty(len(inputs), width)  # torch aligns to cache lines
-    outputs, columns = result.numpy(), tile_columns(width)
+    outputs = empty(len(inputs), weights.shape[2])
     outputs[:] = start
-    _propagate(edges, inputs, weights, outputs, columns, np.empty((4, depth), np.int64))
+    add_convolution(edges, inputs, weights, outputs)
     outputs[0] = 0
-    return result
+    return torch.from_numpy(outputs)
 
 
 def _forward(edges: Edges, inputs: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
     weights = weight.detach().T.contiguous().numpy().reshape(TAPS, -1, len(weight))
-    return _apply(edges, _array(inputs), weights, _array(bias))
+    return _apply(edges, array_of(inputs), weights, array_of(bias))
 
 
 class _FloorConvolution(torch.autograd.Function):
@@ -134,9 +140,9 @@ class _FloorConvolution(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor | None, Tensor, Tensor]:
         edges, (inputs, weight) = context.edges, context.saved_tensors
-        gradients, width = _array(gradient), len(weight)
-        totals, work = torch.zeros(TAPS, inputs.shape[1], width), np.empty((4, 96), np.int64)
-        _correlate(edges, _array(inputs), gradients, totals.numpy(), tile_columns(width), work)
+        gradients, width = array_of(gradient), len(weight)
+        totals = torch.zeros(TAPS, inputs.shape[1], width)
+        add_weight_gradient(edges, array_of(inputs), gradients, totals.numpy())
         weight_gradient = totals.view(-1, width).T.contiguous()
         input_gradient = None
         if context.needs_input_grad[1]:
@@ -153,7 +159,7 @@ def gather_conv(inputs: Tensor, taps: Tensor, layer: torch.nn.Linear) -> Tensor:
 
 
 def floor_conv(inputs: Tensor, edges: Edges, layer: torch.nn.Linear) -> Tensor:
-    """Apply a (TAPS * channels -> outputs) layer around each row. Widths are multiples of 16."""
+    """Apply a (TAPS * channels -> outputs) layer around each row. Its outputs come in sixteens."""
     if torch.is_grad_enabled():
         outputs: Tensor = _FloorConvolution.apply(edges, inputs, layer.weight, layer.bias)
         return outputs

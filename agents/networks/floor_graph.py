@@ -15,6 +15,7 @@ from sokoban_env.kernels.pushes import walking_distances
 from sokoban_env.rules import (
     BOX,
     GOAL,
+    PLAYER,
     WALL,
     Region,
     can_push,
@@ -25,20 +26,21 @@ from sokoban_env.rules import (
     survey,
 )
 
-BOX_FEATURE, _GOAL, _PLACED, _REACHED, _LIVE, _GOAL_DISTANCE, PLAYER_FEATURE, _WALK_DISTANCE = (
-    range(8)
-)
+BOX_FEATURE, _GOAL, _PLACED, _REACHED, _LIVE, _GOAL_DISTANCE, _PLAYER, _WALK_DISTANCE = range(8)
 SCALAR_FEATURES = 8
 # Each of these has one plane per direction.
 _WALL_AHEAD, _ROOM_TO_PUSH, _LEGAL_PUSH, _SAFE_PUSH, _NEARER_GOAL, _FIRST_STEP = range(8, 32, 4)
 DIRECTED_FEATURES = 6
+# The raw inputs are only what the observation shows: box, goal, both, player, and walls beside.
+RAW_SCALARS, _RAW_PLAYER, _RAW_WALL_AHEAD = 4, 3, 4
 
 
 class FloorGraph(NamedTuple):
-    features: Array  # (rows, 32) float32
+    features: Array  # (rows, 32) float32; (rows, 8) if raw
     taps: Array  # (rows, 5) the rows above, right of, below and left of each row, then itself
     owners: Array  # (rows,) the board of each row; n for row 0
     rows: Array  # (n, cells) the row of each cell
+    bounds: Array  # (n + 1,) the first row of each board
 
 
 @inline
@@ -66,7 +68,7 @@ def _describe_walks(
 ) -> None:
     """Mark on each cell how far the player is, and which first steps begin a shortest walk."""
     features, player = graph.features, region.cells[0]
-    features[rows[player], PLAYER_FEATURE] = 1
+    features[rows[player], _PLAYER] = 1
     for index in range(1, count):
         cell = region.cells[index]
         features[rows[cell], _WALK_DISTANCE] = steps[cell] / 8
@@ -81,9 +83,7 @@ def _describe_walks(
 
 
 @kernel
-def _encode(
-    maze: Maze, region: Region, steps: Array, boards: Array, walks: bool, graph: FloorGraph
-) -> None:
+def _link(boards: Array, width: int, graph: FloorGraph) -> None:
     row = 0
     for index in range(len(boards)):
         cells, rows = boards[index], graph.rows[index]
@@ -91,28 +91,59 @@ def _encode(
             if cells[cell] != WALL:
                 row += 1
                 rows[cell], graph.owners[row], graph.taps[row, 4] = row, index, row
+        graph.bounds[index + 1] = row + 1
+        for cell in range(len(cells)):
+            for direction in range(4 if rows[cell] else 0):
+                graph.taps[rows[cell], direction] = rows[cell + offset(direction, width)]
+
+
+@kernel
+def _show(boards: Array, graph: FloorGraph) -> None:
+    for index in range(len(boards)):
+        for cell in range(boards.shape[1]):
+            flags, row = boards[index, cell], graph.rows[index, cell]
+            if row:
+                features = graph.features[row]
+                features[BOX_FEATURE], features[_GOAL] = flags & BOX != 0, flags & GOAL != 0
+                features[_PLACED] = features[BOX_FEATURE] * features[_GOAL]
+                features[_RAW_PLAYER] = flags & PLAYER != 0
+                for direction in range(4):
+                    features[_RAW_WALL_AHEAD + direction] = graph.taps[row, direction] == 0
+
+
+@kernel
+def _compute(
+    maze: Maze, region: Region, steps: Array, boards: Array, walks: bool, graph: FloorGraph
+) -> None:
+    for index in range(len(boards)):
+        cells, rows = boards[index], graph.rows[index]
         load_maze(maze, cells)
         pull_from_goals(maze, cells, True)
         count = walking_distances(region, cells, maze.width, survey(cells)[0], steps)
         for cell in range(len(cells)):
             if cells[cell] != WALL:
                 _describe_cell(maze, region, cells, cell, graph.features[rows[cell]])
-                for direction in range(4):
-                    graph.taps[rows[cell], direction] = rows[cell + offset(direction, maze.width)]
         if walks:
             _describe_walks(graph, rows, region, count, steps, maze.width)
 
 
-def encode(boards: Array, walks: bool) -> FloorGraph:
-    """Encode (n, height, width) boards. Without `walks`, only the player's region is shown."""
+def encode(boards: Array, walks: bool, raw: bool = False) -> FloorGraph:
+    """Encode (n, height, width) boards. Without `walks`, only the player's region is computed."""
     count, height, width = boards.shape
     size, rows = height * width, 1 + int(np.count_nonzero(boards))
+    features = RAW_SCALARS + 4 if raw else SCALAR_FEATURES + 4 * DIRECTED_FEATURES
     graph = FloorGraph(
-        np.zeros((rows, SCALAR_FEATURES + 4 * DIRECTED_FEATURES), np.float32),
+        np.zeros((rows, features), np.float32),
         np.zeros((rows, 5), np.int64),
         np.full(rows, count, np.int64),
         np.zeros((count, size), np.int64),
+        np.ones(count + 1, np.int64),
     )
-    cells, steps = boards.reshape(count, size).copy(), np.zeros(size, np.int64)
-    _encode(new_maze((height, width)), new_region(size), steps, cells, walks, graph)
+    cells = boards.reshape(count, size).copy()
+    _link(cells, width, graph)
+    if raw:
+        _show(cells, graph)
+    else:
+        steps = np.zeros(size, np.int64)
+        _compute(new_maze((height, width)), new_region(size), steps, cells, walks, graph)
     return graph

@@ -1,7 +1,8 @@
 """A fully convolutional residual network for boards of any size, at either action level."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_linear_bn_eval
@@ -13,14 +14,20 @@ from agents.networks.floor_conv import Edges, find_edges, floor_conv, gather_con
 from agents.networks.floor_graph import (
     BOX_FEATURE,
     DIRECTED_FEATURES,
-    PLAYER_FEATURE,
+    RAW_SCALARS,
     SCALAR_FEATURES,
     encode,
 )
+from agents.networks.fused import Packed, pack, run_blocks
+from agents.networks.rows import Total, peaks_by_row
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
+from sokoban_env.rules import PLAYER
 
-_INPUTS = join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES)
+_INPUTS = {
+    "computed": join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES),
+    "raw": join(*[SCALAR] * RAW_SCALARS, DIRECTED),
+}
 _TAPS = join(DIRECTED, SCALAR)
 _SUMMARY_WIDTH = 64
 _DISTANCE_SCALE = 10.0
@@ -33,7 +40,10 @@ class Floor(NamedTuple):
     taps: Tensor
     owners: Tensor
     rows: Tensor
-    areas: Tensor  # (n + 1, 1) rows of each board
+    areas: Tensor  # (n, 1) rows of each board
+    boxes: Tensor  # the rows that hold one
+    players: Tensor  # (n,) rows
+    bounds: Array
     edges: Edges
 
     def conv(self, layer: nn.Linear, inputs: Tensor) -> Tensor:
@@ -42,14 +52,25 @@ class Floor(NamedTuple):
         return gather_conv(inputs, self.taps, layer)
 
     def total(self, values: Tensor) -> Tensor:
-        """Sum rows by board; the extra last sum is the wall row's."""
-        return values.new_zeros(len(self.areas), values.shape[1]).index_add_(0, self.owners, values)
+        """Sum rows by board."""
+        if values.is_cpu:
+            return cast(Tensor, Total.apply(values, self.bounds))
+        sums = values.new_zeros(len(self.bounds), values.shape[1])
+        return sums.index_add_(0, self.owners, values)[:-1]
+
+    def by_row(self, values: Tensor) -> Tensor:
+        """Give each row its board's values."""
+        return nn.functional.pad(values, (0, 0, 0, 1)).index_select(0, self.owners)
 
     def log_sum_exp(self, values: Tensor) -> Tensor:
-        owners = self.owners[:, None].expand_as(values)
-        peaks = values.new_zeros(len(self.areas), values.shape[1])
-        peaks.scatter_reduce_(0, owners, values.detach(), "amax", include_self=False)
-        return (self.total((values - peaks[self.owners]).exp()).log() + peaks)[:-1]
+        if values.is_cpu:
+            peaks, by_row = peaks_by_row(values, self.bounds)
+        else:
+            owners = self.owners[:, None].expand_as(values)
+            peaks = values.new_zeros(len(self.bounds), values.shape[1])
+            peaks.scatter_reduce_(0, owners, values.detach(), "amax", include_self=False)
+            peaks, by_row = peaks[:-1], peaks[self.owners]
+        return self.total((values - by_row).exp()).log() + peaks
 
 
 class Layers:
@@ -101,14 +122,12 @@ class Block(nn.Module):
         hidden = self.norm(floor.conv(self.first, active))
         if self.pool is not None:
             means = floor.total(active) / floor.areas
-            hidden = hidden.add_(self.pool(means).index_select(0, floor.owners))
+            hidden = hidden.add_(floor.by_row(self.pool(means)))
         return floor.conv(self.second, hidden.relu_()).add_(state)
 
     def prepare_for_inference(self) -> None:
         if isinstance(self.norm, nn.BatchNorm1d):
             self.first, self.norm = fuse_linear_bn_eval(self.first, self.norm), nn.Identity()
-        for layer in (self.first, self.second):  # the memory order that the convolution reads
-            layer.weight.data = layer.weight.T.contiguous().T
 
 
 class Readout(nn.Module):
@@ -128,13 +147,17 @@ class Readout(nn.Module):
     def forward(self, state: Tensor, floor: Floor) -> Heads:
         active = state.relu()
         scores = self.actions(active)
+        gathered = active.index_select(0, torch.cat([floor.players, floor.boxes]))
         if self.at_player is None:  # a push is scored on its box's cell
             scores = scores[floor.rows]
         else:  # a move on the player's, and every cell votes, since the reason may be far away
-            own = self.at_player(active[floor.features[:, PLAYER_FEATURE] > 0])
+            own = self.at_player(gathered[: len(floor.players)])
             scores = (own + floor.log_sum_exp(scores))[:, None]
-        on_boxes = floor.total(active * floor.features[:, BOX_FEATURE, None]) / 4
-        pooled = torch.cat([floor.total(active) / floor.areas, on_boxes], 1)[:-1]
+        means = floor.total(active) / floor.areas
+        on_boxes = torch.zeros_like(means).index_add_(
+            0, floor.owners[floor.boxes], gathered[len(floor.players) :], alpha=0.25
+        )
+        pooled = torch.cat([means, on_boxes], 1)
         value, distance = self.scalars(self.summary(pooled).relu()).unbind(1)
         policy, survival = scores[..., :4].flatten(1), scores[..., 4:].flatten(1)
         return Heads(policy, value, _DISTANCE_SCALE * (distance + 1), survival)
@@ -147,27 +170,49 @@ class ResidualNetwork(Network):
         super().__init__()
         self.layers = Layers(config)
         self.repeats = config.repeats
-        self.stem = self.layers.conv(_INPUTS, self.layers.hidden, 2.0)
+        self.stem = self.layers.conv(_INPUTS[config.inputs], self.layers.hidden, 2.0)
         self.blocks = nn.ModuleList(Block(self.layers, i % 2 == 1) for i in range(config.blocks))
         self.readout = Readout(self.layers)
+        self._frozen: Packed | None = None
 
     @property
     def value_layer(self) -> nn.Linear:  # type: ignore[override]
         return self.readout.scalars
 
+    @property
+    def device(self) -> torch.device:
+        return self.stem.weight.device
+
+    def floor_of(self, boards: Array) -> Floor:
+        check_boards(boards)
+        config = self.layers.config
+        graph = encode(boards, walks=not config.pushes, raw=config.inputs == "raw")
+        areas = np.diff(graph.bounds).astype(np.float32)[:, None]
+        boxes = np.flatnonzero(graph.features[:, BOX_FEATURE])
+        players = graph.rows[boards.reshape(graph.rows.shape) >= PLAYER]
+        tensors = map(self.tensor, (*graph[:4], areas, boxes, players))
+        return Floor._make((*tensors, graph.bounds, find_edges(graph.taps, graph.owners)))
+
+    def packed(self) -> Packed | None:
+        """The weights for the fused blocks, if those can run. It is good until they change."""
+        has_norms = any(isinstance(block.norm, nn.BatchNorm1d) for block in self.blocks)
+        if has_norms or not self.stem.weight.is_cpu:
+            return None
+        return self._frozen or pack(list(self.blocks))
+
+    def run_blocks(self, state: Tensor, floor: Floor, packed: Packed | None) -> Tensor:
+        if packed is not None:
+            return run_blocks(state, floor.edges, floor.bounds, packed)
+        for block in self.blocks:
+            state = block(state, floor)
+        return state
+
     def trunk(self, boards: Array) -> tuple[Tensor, Floor]:
         """Features of every floor cell."""
-        check_boards(boards)
-        graph = encode(boards, walks=not self.layers.config.pushes)
-        features, taps, owners, rows = map(self.tensor, graph)
-        areas = torch.bincount(owners)[:, None]
-        floor = Floor(features, taps, owners, rows, areas, find_edges(graph.taps, graph.owners))
-        state = inputs = floor.conv(self.stem, features)
+        floor, packed = self.floor_of(boards), self.packed()
+        state = inputs = floor.conv(self.stem, floor.features)
         for repeat in range(self.repeats):
-            if repeat:
-                state = (state + inputs) / 2
-            for block in self.blocks:
-                state = block(state, floor)
+            state = self.run_blocks((state + inputs) / 2 if repeat else state, floor, packed)
         return state, floor
 
     def forward(self, boards: Array) -> Heads:
@@ -178,3 +223,5 @@ class ResidualNetwork(Network):
         for block in self.modules():
             if isinstance(block, Block):
                 block.prepare_for_inference()
+        with torch.no_grad():
+            self._frozen = self.packed()

@@ -3,6 +3,8 @@
 Gathering rows and then calling BLAS is about half as fast: the copies cost as much as the product.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import llvmlite.binding
@@ -17,6 +19,7 @@ TILE_ROWS = 4
 _VECTOR_COUNTS = (4, 3, 2, 1) if _WIDE else (2,)  # more would spill registers
 
 
+@cache
 def tile_columns(channels: int) -> tuple[int, ...]:
     """The offsets of the vectors in one tile row, for a multiple of 16 channels."""
     vectors = next(count for count in _VECTOR_COUNTS if channels % (count * LANES) == 0)
@@ -83,3 +86,35 @@ def add_tile(
         return context.get_dummy_value()
 
     return types.none(out, out_rows, a, a_rows, a_terms, b, b_terms, columns), generate
+
+
+def _on_eight(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    """`out[at:at + 8] = operation(out[at:at + 8], other[start:start + 8])` on flat float32 arrays.
+
+    The compiler would not vectorise loops as short as a row of channels.
+    """
+
+    @intrinsic
+    def apply(_: Any, out: Any, at: Any, other: Any, start: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            places = []
+            for index in (0, 2):
+                data = context.make_array(signature.args[index])(
+                    context, builder, arguments[index]
+                ).data
+                place = builder.gep(data, [arguments[index + 1]])
+                places.append(builder.bitcast(place, ir.VectorType(ir.FloatType(), 8).as_pointer()))
+            operands = (builder.load(place, align=4) for place in places)
+            builder.store(operation(builder, *operands), places[0], align=4)
+            return context.get_dummy_value()
+
+        return types.none(out, types.int64, other, types.int64), generate
+
+    return apply
+
+
+add_eight = _on_eight(lambda builder, own, other: builder.fadd(own, other))
+copy_eight = _on_eight(lambda _, own, other: other)
+raise_eight = _on_eight(
+    lambda builder, own, other: builder.select(builder.fcmp_ordered(">", other, own), other, own)
+)

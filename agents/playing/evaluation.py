@@ -10,10 +10,12 @@ from agents.envs.interface import MakeEnv
 from agents.playing.default_env import default_env
 from agents.playing.kinds import as_agent, is_model
 from agents.playing.rollouts import play_in_env
+from agents.playing.standard import check_standard
 from agents.runtime.progress import progress_bar
 from agents.search.results import Result, SolverOptions
 from agents.search.solving import solve_all
 from sokoban_env.level import Level
+from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.sources.arguments import Levels, as_collection
 
 _Z = 1.959964
@@ -84,6 +86,7 @@ def evaluate(
     progress: bool = False,
     *,
     env: MakeEnv | None = None,
+    standard: bool = False,
     **options: Any,
 ) -> Evaluation:
     """Give an agent one attempt at each valid level.
@@ -97,6 +100,8 @@ def evaluate(
         env: a function that returns a new, wrapped env to play in. Levels are padded to its size,
             and its step limit holds. Without it, an agent that is no `Model` gets `Sokoban-v0`
             with its own spaces and 120 steps. A search uses it only to see as `network=` did.
+        standard: score on the standard task: four moves, 120 steps, one greedy attempt, and no
+            masks, search or planes computed from the rules. An agent that breaks these is refused.
         options: those of `solve_all`. Play in an env is in this process, and heeds `max_moves`,
             `seed` and `stochastic`.
 
@@ -110,6 +115,9 @@ def evaluate(
     collection = as_collection(levels)
     collection.check_any_valid()
     valid, agent = list(collection.valid()), as_agent(model, algorithm, env)
+    if standard:
+        check_standard(agent, algorithm, env, options)
+        options["max_moves"] = MAX_EPISODE_STEPS
     if agent is None or (is_model(agent) and (env is None or algorithm != "policy")):
         found: Iterator[tuple[int, Result]] = enumerate(
             solve_all(valid, algorithm, agent, **options)

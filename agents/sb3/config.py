@@ -5,12 +5,10 @@ from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.runtime.settings import check_positive, check_shares
-from agents.training.config import TrainingConfig, quick_stages
+from agents.training.config import SHAPED_REWARD, TrainingConfig, quick_stages
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 from sokoban_env.rewards import Reward
 
-# Discounting alone rewards speed: with a cost for each step, ending in a deadlock early would pay.
-_REWARD = Reward(solved=1, box_on_goal=0.2, box_off_goal=-0.2, no_effect=-0.02)
 _SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
 _WINDOW = NetworkConfig("window", "moves", channels=256, masks=False)
 
@@ -23,7 +21,7 @@ class AgentConfig(TrainingConfig):
     curriculum: AnyCurriculum | None = field(default_factory=quick_stages)
     iteration_steps: int = 2048  # between updates of the curriculum and the log
     envs: int = 64
-    reward: Reward | str = _REWARD
+    reward: Reward | str = SHAPED_REWARD
     max_episode_steps: int = 120
     end_on_deadlock: bool = True
     augment: bool = True

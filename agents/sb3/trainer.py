@@ -1,5 +1,6 @@
 """Runs an SB3 agent, a few thousand steps at a time, under the shared training loop."""
 
+import warnings
 from collections import deque
 from functools import partial
 from statistics import fmean
@@ -9,14 +10,14 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 
-from agents.envs.probing import ACTIONS, OBSERVATIONS
+from agents.envs.probing import ACTIONS
+from agents.envs.real import showing_boards
 from agents.envs.task import EnvTask
 from agents.sb3.callbacks import CurriculumCallback
 from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
 from agents.sb3.policies import extractor_of, policy_for
-from agents.sb3.real_envs import real_envs
 from agents.sb3.vec_env import SokobanVecEnv
 from agents.training.trainer import Means, Trainer, make_optimizer
 from sokoban_env.errors import SokobanError
@@ -70,8 +71,11 @@ class AgentTrainer(Trainer):
 
     def _make_env(self) -> VecEnv:
         config, task, levels = self.config, self.task, self.levels.env_arguments()
-        if task and any(effects != {OBSERVATIONS} for _, effects in task.others):
-            env = real_envs(task.make_env, config.envs, levels)
+        env: VecEnv
+        if task and task.needs_real_envs:
+            with warnings.catch_warnings():  # that the user has a Monitor too does no harm
+                warnings.filterwarnings("ignore", "The environment is already wrapped")
+                env = VecMonitor(DummyVecEnv([showing_boards(task.make_env, levels)] * config.envs))
         else:
             names = ("reward", "max_episode_steps", "end_on_deadlock", "augment")
             rules = {name: getattr(config, name) for name in names}

@@ -9,7 +9,10 @@ from agents.runtime.settings import STRICT, check_positive, check_shares
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
+from sokoban_env.rewards import Reward
 
+# Discounting alone rewards speed: with a cost for each step, ending in a deadlock early would pay.
+SHAPED_REWARD = Reward(solved=1, box_on_goal=0.2, box_off_goal=-0.2, no_effect=-0.02)
 # Ge's stages at a pace for runs of minutes.
 quick_stages = partial(Curriculum, min_iterations=2, plateau=0.05, stride=5, per_stage=True)
 
@@ -51,8 +54,8 @@ class TrainingConfig:
 
     device: str = "cpu"
     threads: int = 1  # of torch; the small default networks gain nothing from more
-    jobs: int = 1  # worker processes for labelling and self-play; 0 means one a core
-    ray: str | None = None  # the address of a Ray cluster to use instead
+    jobs: int = 1  # processes that share the work; 0 means one a core
+    ray: str | None = None  # the address of a Ray cluster, for labelling and self-play
     checkpoint_seconds: float = 60.0
 
     def __post_init__(self) -> None:
@@ -66,7 +69,11 @@ class TrainingConfig:
             self.generator()
         elif self.solution_moves or self.solution_pushes:
             raise SokobanError("solution_moves and solution_pushes cannot be used with levels")
-        if self.network.shape and self.network.architecture in ("residual", "forecast"):
+        if self.network.shape and self.network.architecture in (
+            "residual",
+            "recurrent",
+            "forecast",
+        ):
             raise SokobanError("network.shape is only for networks of a fixed size")
 
     def generator(self) -> LevelGenerator:

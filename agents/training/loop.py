@@ -13,6 +13,7 @@ from agents.training.config import TrainingConfig
 from agents.training.trainer import Trainer
 
 _VALIDATIONS = 20
+_FINISHED, _STOPPED = -1.0, -2.0  # sent to the other ranks in place of the progress
 _VALIDATION_TIME_SHARE = 0.06
 
 
@@ -42,6 +43,8 @@ class TrainingLoop:
         if checkpoint := run.load_checkpoint():
             self.seconds = checkpoint["seconds"]
             trainer.restore(checkpoint["trainer"])
+        if trainer.team.size > 1:
+            trainer.team.from_leader(trainer.state())
 
     @property
     def progress(self) -> float:
@@ -84,15 +87,17 @@ class TrainingLoop:
     def train(self, show_progress: bool) -> Model:
         if not self.run.history:
             self._log(self._validate(force=True))
+            if self.trainer.team.size > 1:  # so that a worker's death always leaves a checkpoint
+                self._save()
         shown: Row = {}
         origin = clock() - self.seconds
-        saved_at = self.seconds
+        saved_at, team = self.seconds, self.trainer.team
         with (
             _deferred_interrupt() as interrupted,
             progress_bar(self.algorithm, show_progress) as show,
         ):
             while self.progress < 1 and not interrupted.is_set():
-                figures = self.trainer.iterate(self.progress)
+                figures = self.trainer.iterate(team.from_leader(self.progress))
                 self.trainer.iterations += 1
                 self.seconds = clock() - origin
                 self._log(figures | self._validate(force=self.progress >= 1))
@@ -102,9 +107,22 @@ class TrainingLoop:
                     self._save()
                     saved_at = self.seconds
             model = self._save()
+            team.from_leader(_STOPPED if interrupted.is_set() else _FINISHED)
         if interrupted.is_set():
             raise KeyboardInterrupt
         return model
+
+
+def follow(trainer: Trainer) -> Model:
+    """The loop of every rank but the leader."""
+    trainer.restore(trainer.team.from_leader({}))
+    with _deferred_interrupt():
+        while (progress := trainer.team.from_leader(0.0)) >= 0:
+            trainer.iterate(progress)
+            trainer.iterations += 1
+    if progress == _STOPPED:
+        raise KeyboardInterrupt
+    return trainer.model()
 
 
 def _summary(row: Row) -> str:

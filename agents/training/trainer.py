@@ -19,8 +19,10 @@ from agents.networks.muon import Muon
 from agents.networks.own import OwnNetwork
 from agents.playing.evaluation import evaluate
 from agents.runtime.executors import Executor
+from agents.runtime.team import Team
 from agents.training.config import TrainingConfig, stored_curriculum
 from agents.training.levels import TrainingLevels
+from agents.training.memory import Samples, select
 from sokoban_env.errors import SokobanError
 from sokoban_env.generation.curriculum import Curriculum
 from sokoban_env.generation.generator import FINAL_STAGE
@@ -45,6 +47,7 @@ class Means(NamedTuple):
     executor: Executor = Executor()
     task: EnvTask | None = None
     module: torch.nn.Module | None = None
+    team: Team = Team()
 
 
 def _both(again: Array, more: Callable[[], Array]) -> Array:
@@ -54,10 +57,17 @@ def _both(again: Array, more: Callable[[], Array]) -> Array:
 class Trainer:
     """Holds the network, optimiser, levels, curriculum and random state. Subclasses `iterate`."""
 
+    has_memory = False  # whether it trains the recurrent network, and no other
+
     def __init__(self, config: TrainingConfig, means: Means) -> None:
-        self.executor, self.task = means.executor, means.task
+        self.executor, self.task, self.team = means.executor, means.task, means.team
         start = load_model(config.start_from) if config.start_from else None
         self.network_config = start.config if start else config.network
+        if self.has_memory != (self.network_config.architecture == "recurrent"):
+            raise SokobanError(
+                "the recurrent network is trained by recurrent or imitation, and recurrent trains "
+                f"no other; this is {self.network_config.architecture}"
+            )
         if self.task:
             self._check_task(self.task, means.module is not None)
         supply = self.task.game.supply if self.task else None
@@ -144,18 +154,26 @@ class Trainer:
         levels = self.levels.validation
         return evaluate(self.model(), levels, env=env, max_moves=self.step_limit).solve_rate
 
+    def own_part(self, batch: Samples) -> Samples:
+        """This rank's share of a batch that all ranks have."""
+        if len(batch["boards"]) < self.team.size:
+            raise SokobanError(f"{self.team.size} jobs need a batch_size of at least that")
+        return select(batch, self.team.share(len(batch["boards"])))
+
     def update(
         self, loss: torch.Tensor, rate: float, only: list[torch.nn.Parameter] | None = None
     ) -> None:
-        """One gradient step, on all parameters or `only` some."""
-        if not loss.isfinite():
-            raise SokobanError("training diverged: the loss is not finite; lower learning_rate")
+        """One gradient step, averaged over the ranks, on all parameters or `only` some."""
         self.updates += 1
         for group in self.optimizer.param_groups:
             group["lr"] = rate * min(1.0, self.updates / _WARM_UP_UPDATES)
         self.optimizer.zero_grad()
         loss.backward(inputs=only)
-        torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
+        parameters, loss = self.optimizer.param_groups[0]["params"], loss.detach().clone()
+        self.team.average([loss, *(each.grad for each in parameters if each.grad is not None)])
+        if not loss.isfinite():
+            raise SokobanError("training diverged: the loss is not finite; lower learning_rate")
+        torch.nn.utils.clip_grad_norm_(parameters, 1.0, foreach=self._device.type != "mps")
         self.optimizer.step()
 
     def state(self) -> dict[str, Any]:

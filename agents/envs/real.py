@@ -1,12 +1,10 @@
 """A user's envs, run one by one for the sake of wrappers that have no compiled counterpart."""
 
-import warnings
 from copy import deepcopy
 from functools import partial
 from typing import Any, cast
 
 import gymnasium as gym
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 
 from agents.envs.interface import MakeEnv, new_env
 from sokoban_env.env import SokobanEnv
@@ -35,9 +33,6 @@ class _Boards(gym.ObservationWrapper[Array, Any, Any]):
         return *outcome, info | {"is_success": self._game.get_state().empty_goals == 0}
 
 
-def real_envs(make_env: MakeEnv, count: int, levels: dict[str, Any]) -> VecEnv:
+def showing_boards(make_env: MakeEnv, levels: dict[str, Any]) -> MakeEnv:
     """`levels` are env arguments for the env's own levels, less those held out for validation."""
-    supply = make_supply(1, **levels)
-    with warnings.catch_warnings():  # that the user has a Monitor too does no harm
-        warnings.simplefilter("ignore", UserWarning)
-        return VecMonitor(DummyVecEnv([partial(_Boards, make_env, supply)] * count))
+    return partial(_Boards, make_env, make_supply(1, **levels))

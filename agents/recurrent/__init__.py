@@ -1,0 +1,1 @@
+"""The recurrent network, trained from reward by an actor-critic."""

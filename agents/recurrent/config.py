@@ -1,0 +1,42 @@
+"""Settings and presets of the recurrent actor-critic."""
+
+from dataclasses import dataclass
+
+from agents.networks.config import NetworkConfig
+from agents.runtime.settings import check_positive, check_shares
+from agents.training.config import SHAPED_REWARD, TrainingConfig
+from sokoban_env.errors import check_integer
+from sokoban_env.rewards import Reward
+
+_NETWORK = NetworkConfig("recurrent", "moves", 32, 3, values="return", masks=False, inputs="raw")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecurrentConfig(TrainingConfig):
+    """A step is one move in one env."""
+
+    network: NetworkConfig = _NETWORK
+    validation_levels: int = 100
+    learning_rate: float = 2e-3
+    weight_decay: float = 0.0
+    envs: int = 96  # in all; the jobs share them
+    rollout: int = 8  # steps of each env for one update, through which gradients flow
+    reward: Reward | str = SHAPED_REWARD
+    max_episode_steps: int = 80
+    gamma: float = 0.97
+    gae_lambda: float = 0.8
+    value_weight: float = 5.0
+    entropy: tuple[float, float] = (0.1, 0.02)  # its weight at the start and at the end
+    give_up_below: float = 0.035  # most steps would be spent in lost positions otherwise
+    give_up_chance: float = 0.25  # of cutting an episode, on each step with so low a value
+    give_up_from: int = 300  # updates, before which the value means nothing
+    retry: float = 0.0  # without a curriculum: the chance that a failed level is played again
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(self, "envs", "rollout", "max_episode_steps", "value_weight")
+        check_shares(self, "gamma", "gae_lambda", "give_up_chance", "retry")
+        check_integer("give_up_from", self.give_up_from, 0)
+
+
+PRESETS = {"recurrent": {"default": RecurrentConfig()}}

@@ -1,0 +1,78 @@
+"""PPO on 10x10 four-box levels with each curriculum, under two rewards.
+
+`runs` trains, and several of them can share the work, one a core. `report` finishes any run that
+is left, and then scores and plots them all.
+"""
+
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from agents import evaluate
+from benchmarks.common import collection, data, header, row, run_parts
+from benchmarks.runs import trained
+from sokoban_env import SokobanError
+
+_TEST_SET = "boxoban/unfiltered/test"
+_CURRICULA = {"none": "none", "stages": "Ge's stages", "difficulty": "by difficulty"}
+_REWARDS = {"sparse": {"reward": "sparse"}, "shaped": {}}
+
+
+def _run(arguments, seed, reward, curriculum):
+    settings = {"minutes": arguments.minutes, "seed": seed, "curriculum": curriculum}
+    settings |= _REWARDS[reward] | {"exclude": data(_TEST_SET)}
+    return trained(arguments, f"ppo-{reward}-{curriculum}-{seed}", "ppo", settings, "full-size")
+
+
+def runs(arguments):
+    for arm in product(range(arguments.seeds), _REWARDS, _CURRICULA):
+        with suppress(SokobanError):  # another process has it; `report` shows any other error
+            _run(arguments, *arm)
+
+
+def _curve(history, column, minutes):
+    points = [(each["minutes"], each[column]) for each in history if column in each]
+    return np.interp(minutes, *zip(*points, strict=True))
+
+
+def report(arguments):
+    figure, levels = Figure((10, 3.8), layout="constrained"), collection(_TEST_SET)
+    minutes = np.linspace(0, arguments.minutes, 21)
+    header("Reward", "Curriculum", "Boxoban test: mean (seeds)", "`graded`", "Steps", "Last stage")
+    for panel, reward in zip(figure.subplots(1, 2, sharey=True), _REWARDS, strict=True):
+        for curriculum, label in _CURRICULA.items():
+            models, histories = zip(
+                *(_run(arguments, seed, reward, curriculum) for seed in range(arguments.seeds)),
+                strict=True,
+            )
+            boxoban, graded = (
+                [100 * evaluate(model, each, max_moves=120).solve_rate for model in models]
+                for each in (levels, "graded")
+            )
+            row(
+                reward,
+                label,
+                f"{np.mean(boxoban):.1f}% ({', '.join(f'{rate:.1f}' for rate in boxoban)})",
+                f"{np.mean(graded):.1f}%",
+                f"{np.mean([history[-1]['steps'] for history in histories]):,.0f}",
+                ", ".join(f"{each[-1]['stage']:.0f}" for each in histories if "stage" in each[-1]),
+            )
+            curves = 100 * np.array(
+                [_curve(h, "validation_solve_rate", minutes) for h in histories]
+            )
+            panel.plot(minutes, curves.mean(0), label=label)
+            panel.fill_between(minutes, curves.min(0), curves.max(0), alpha=0.2)
+        panel.set(title=f"{reward} reward", xlabel="minutes")
+        panel.grid(alpha=0.3)
+    figure.axes[0].set(ylabel="held-out generated levels solved (%)")
+    figure.axes[0].legend(title="curriculum")
+    figure.savefig(Path(arguments.pictures, "curriculum.png"), dpi=100)
+
+
+if __name__ == "__main__":
+    run_parts(
+        __doc__, runs, report, minutes=5.0, seeds=3, out="runs/benchmarks", pictures="docs/images"
+    )

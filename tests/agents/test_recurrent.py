@@ -1,0 +1,174 @@
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import PPO
+
+from agents import Model, NetworkConfig, episode_frames, evaluate, load_model, read_history, train
+from agents.imitation.losses import imitation_losses
+from agents.networks.base import Heads
+from agents.networks.building import build_network
+from agents.networks.recurrent import START
+from agents.networks.rows import squash
+from agents.recurrent.trainer import advantages
+from agents.sb3 import policy_for
+from sokoban_env import Level, LevelGenerator, PushActions, SokobanError
+from sokoban_env.symmetry import transform_action, transform_grid
+
+LEVELS = LevelGenerator(((6, 7), 7), 1, solution_moves=(1, 5)).levels(30, 0)
+BOARDS = np.stack([level.board for level in LEVELS])
+CONFIG = partial(NetworkConfig, "recurrent", "moves", 16, 2, masks=False, inputs="raw")
+TINY = {"size": (6, 6), "boxes": 1, "network.channels": 16, "network.blocks": 1}
+
+
+def lively(config):
+    """A network whose every weight matters."""
+    network = build_network(config)
+    for weights in network.parameters():
+        weights.data += 0.5 * weights.data.sign() * weights.data.abs().mean() + 0.03
+    return network
+
+
+def test_the_fused_blocks_equal_plain_torch():
+    network = lively(NetworkConfig(channels=32, blocks=3, equivariant=False))
+    floor, generator = network.floor_of(BOARDS), torch.Generator().manual_seed(0)
+    state = torch.randn(len(floor.taps), 32, generator=generator) * (floor.taps[:, -1:] > 0)
+    weights = torch.randn(state.shape, generator=generator)
+    wanted = [state.requires_grad_(), *network.blocks.parameters()]
+
+    class Plain(torch.Tensor):  # takes the path of other devices
+        is_cpu = False
+
+    results = []
+    for start, packed in ((state, network.packed()), (state.as_subclass(Plain), None)):
+        end = squash(network.run_blocks(start, floor, packed))
+        summary = floor.log_sum_exp(end).sum() + (end * weights)[1:].sum()
+        of_state, *of_weights = torch.autograd.grad(summary, wanted)
+        results.append(
+            [each.as_subclass(torch.Tensor) for each in (end, of_state[1:], *of_weights)]
+        )
+    torch.testing.assert_close(*results, atol=2e-3, rtol=1e-3)
+
+
+def test_raw_inputs_are_local():
+    """One block sees three cells far, so only a computed plane can tell where this goal is."""
+    near, far = (Level(f"{'#' * 12}\n#@ $     {end}#\n{'#' * 12}").board for end in (". ", " ."))
+    for inputs, is_same in (("raw", True), ("computed", False)):
+        network = lively(NetworkConfig(channels=16, blocks=1, inputs=inputs))
+        first, second = (network.trunk(board[None])[0][3] for board in (near, far))
+        assert torch.equal(first, second) == is_same
+
+
+@pytest.mark.parametrize("thinking", [0, 2])
+def test_each_board_keeps_its_own_state_whatever_the_batch(thinking):
+    network = lively(CONFIG(thinking=thinking))
+    _, carry = network.step(BOARDS[:3], None, np.full(3, START))
+    mixed, _ = network.step(BOARDS[[2, 5, 0]], carry, np.array([2, START, 0]))
+    for place, (board, steps) in enumerate([(2, 2), (5, 1), (0, 2)]):
+        memories = [None]
+        with torch.no_grad():
+            for _ in range(steps):
+                alone, memories = network.recall(BOARDS[[board]], memories)
+        torch.testing.assert_close(mixed.policy[place], alone.policy[0], atol=1e-4, rtol=1e-4)
+    assert not torch.allclose(mixed.policy[0], network(BOARDS[[2]]).policy[0])
+
+
+def test_thinking_is_looking_at_the_first_board_again():
+    network, memories = lively(CONFIG()), [None]
+    with torch.no_grad():
+        for _ in range(4):
+            heads, memories = network.recall(BOARDS[:1], memories)
+        torch.testing.assert_close(lively(CONFIG(thinking=3))(BOARDS[:1]).policy, heads.policy)
+
+
+def test_advantages_against_values_worked_by_hand():
+    rewards, values = (
+        np.array([[0.0] * 3, [1, 0, 0], [0] * 3]),
+        np.tile([[0.2], [0.4], [0.6], [0.8]], 3),
+    )
+    terminated, ended = np.zeros((2, 3, 3), bool)
+    terminated[1, 0] = ended[1, 0] = ended[1, 1] = True  # a win, a cut, and neither
+    found = advantages(rewards, values, terminated, ended, gamma=0.5, decay=0.5)
+    expected = [[0.15, -0.05, -0.0375], [0.6, -0.2, -0.15], [-0.2, -0.2, -0.2]]
+    assert found == pytest.approx(np.array(expected))
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("recurrent")
+    settings = TINY | {"envs": 32, "learning_rate": 6e-3, "give_up_from": 100}
+    return train("recurrent", folder, settings=settings, steps=50_000, progress=False), folder
+
+
+def test_it_learns_from_reward_and_resumes(trained):
+    model, folder = trained
+    rates = [
+        r["validation_solve_rate"] for r in read_history(folder) if "validation_solve_rate" in r
+    ]
+    assert rates[-1] > rates[0] + 0.4
+    more = train("recurrent", folder, resume=True, steps=model.about["steps"] + 1, progress=False)
+    assert more.about["steps"] > model.about["steps"]
+
+
+def test_imitation_learns_on_whole_episodes(tmp_path):
+    settings = {"network": CONFIG(), "size": (6, 6), "boxes": 1, "envs": 16}
+    model = train("imitation", tmp_path, settings=settings, steps=15_000, progress=False)
+    assert evaluate(model, LevelGenerator((6, 6), 1).levels(50, 5), standard=True).solve_rate > 0.7
+
+
+def test_every_way_of_playing_carries_the_state(trained):
+    model = trained[0]
+    levels = LevelGenerator((8, 8), 1).levels(40, 1)
+    make_env = partial(gym.make, "Sokoban-v0", levels=levels)
+    alone, in_env = (
+        evaluate(model, levels, env=env, standard=True).results for env in (None, make_env)
+    )
+    assert [(r.solution, r.expansions) for r in alone] == [
+        (r.solution, r.expansions) for r in in_env
+    ]
+    assert {result.solved for result in alone} == {True, False}
+    assert len(list(episode_frames(model, levels[0], overlay=True))) == alone[0].expansions + 1
+
+    policy, observation = model.as_policy(env := make_env()), env.reset(seed=0)[0]
+    action, first = policy.predict(observation)
+    assert first[0].grid.shape == (8, 8, 16)
+    assert np.array_equal(first[0].grid.any(2), observation[..., 0])
+    turned, _ = policy.predict(transform_grid(observation, 5))
+    assert turned == transform_action(action, 5)
+    observation = env.step(action)[0]
+    carried, fresh = (
+        policy.predict(observation, first, start)[1][0].grid for start in (False, True)
+    )
+    assert not np.allclose(carried, fresh)
+    assert np.array_equal(fresh, policy.predict(observation)[1][0].grid)
+
+
+def test_the_standard_task_refuses_what_breaks_its_rules():
+    env = partial(gym.make, "Sokoban-v0", levels=LEVELS)
+    raw = Model(CONFIG())
+    for agent, keywords, cause in (
+        (load_model("boxoban"), {}, "chooses pushes; it sees planes .*; its masks"),
+        (raw.with_settings(masks=True), {}, "masks"),
+        (PPO(env=env(), **policy_for(PPO, NetworkConfig(actions="moves"))), {}, "planes"),
+        (raw, {"algorithm": "levin"}, "searches"),
+        (raw, {"max_moves": 240}, "step limit"),
+        (lambda _: 0, {"env": lambda: PushActions(env())}, "pushes"),
+    ):
+        with pytest.raises(SokobanError, match=f"not the standard task: .*{cause}"):
+            evaluate(agent, LEVELS, standard=True, **keywords)
+    corridor = "\n".join(["#" * 125, "#@" + " " * 119 + "$.##", "#" * 125])
+    levels = [corridor, corridor.replace("$.#", " $.")]
+    assert [r.moves for r in evaluate(lambda _: 1, levels, standard=True).results] == [120, None]
+
+
+def test_imitation_pays_for_moves_that_the_expert_does_not_list():
+    batch = {
+        "boards": Level("#####\n#@$.#\n#####").board[None],
+        "actions": np.array([[1, -1, -1, -1]]),
+        "outcomes": np.array([[0, -2, -2, -2]]),
+        "distances": np.array([1]),
+    }
+    heads = Heads(torch.zeros(1, 4), torch.zeros(1), torch.zeros(1))
+    assert imitation_losses(heads, batch, 0, False)["policy"].item() == pytest.approx(np.log(4))
