@@ -141,23 +141,26 @@ class Readout(nn.Module):
         self.at_player = (
             None if self.pushes else layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
         )
-        self.summary = layers.linear(join(layers.hidden, layers.hidden), summary)
+        # Without computed distances, the value needs what is known where the player stands.
+        self._values_player = layers.config.inputs == "raw"
+        self.summary = layers.linear(join(*[layers.hidden] * (2 + self._values_player)), summary)
         self.scalars = layers.linear(summary, join(SCALAR, SCALAR), 0.1)
 
     def forward(self, state: Tensor, floor: Floor) -> Heads:
         active = state.relu()
         scores = self.actions(active)
         gathered = active.index_select(0, torch.cat([floor.players, floor.boxes]))
+        at_player, at_boxes = gathered.split([len(floor.players), len(floor.boxes)])
         if self.at_player is None:  # a push is scored on its box's cell
             scores = scores[floor.rows]
         else:  # a move on the player's, and every cell votes, since the reason may be far away
-            own = self.at_player(gathered[: len(floor.players)])
+            own = self.at_player(at_player)
             scores = (own + floor.log_sum_exp(scores))[:, None]
         means = floor.total(active) / floor.areas
         on_boxes = torch.zeros_like(means).index_add_(
-            0, floor.owners[floor.boxes], gathered[len(floor.players) :], alpha=0.25
+            0, floor.owners[floor.boxes], at_boxes, alpha=0.25
         )
-        pooled = torch.cat([means, on_boxes], 1)
+        pooled = torch.cat([means, on_boxes, *[at_player] * self._values_player], 1)
         value, distance = self.scalars(self.summary(pooled).relu()).unbind(1)
         policy, survival = scores[..., :4].flatten(1), scores[..., 4:].flatten(1)
         return Heads(policy, value, _DISTANCE_SCALE * (distance + 1), survival)
