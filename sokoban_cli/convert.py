@@ -9,13 +9,13 @@ from sokoban_cli.options import (
     Force,
     LevelNumber,
     LevelsArgument,
+    SymbolsOption,
     check_can_write,
     numbered_levels,
     tell,
 )
 from sokoban_env.errors import SokobanError, check_choice, check_integer
-from sokoban_env.files import write_text
-from sokoban_env.formats.saving import WRITERS, format_levels
+from sokoban_env.formats.saving import WRITERS, format_levels, format_of, save_levels
 from sokoban_env.level import Level
 from sokoban_env.lurd import is_solution
 from sokoban_env.rendering import save_contact_sheet, save_solution_gif
@@ -38,26 +38,27 @@ def convert(
     to: Annotated[
         str | None,
         typer.Option(
-            help="xsb, sok, slc, pddl, png or gif. By default the suffix of --out, or xsb."
+            help="xsb, sok, slc, jsonl, pddl, png or gif. By default the suffix of --out, or xsb."
         ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Write this file instead of stdout.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write this file; .gz compresses it.")] = None,
     level: LevelNumber = None,
     solution: Annotated[int | None, typer.Option(help="For gif: which saved game, from 1.")] = None,
     encoding: Annotated[
         str | None, typer.Option(help="Of the input, if titles look wrong.")
     ] = None,
+    symbols: SymbolsOption = None,
     force: Force = False,
 ) -> None:
     """Convert levels to another format, a contact sheet (png) or a saved solution's GIF."""
     suffix = out.suffix.lower().removeprefix(".") if out else ""
-    kind = to or (suffix if suffix in (*WRITERS, *_PICTURES) else "xsb")
+    kind = to or (suffix if suffix in _PICTURES else format_of(out or ""))
     check_choice("--to", kind, (*WRITERS, *_PICTURES))
     if out:
         check_can_write(out, force)
     elif kind in _PICTURES:
         raise SokobanError(f"--to {kind} needs --out FILE")
-    levels = numbered_levels(source, level, encoding)[1]
+    levels = numbered_levels(source, level, symbols, encoding)[1]
     levels.check_any_valid()
     for error in levels.errors:
         tell(f"warning: {error}")
@@ -68,6 +69,6 @@ def convert(
             raise SokobanError("a GIF shows one level; choose it with --level")
         save_solution_gif(levels[0], _saved_moves(levels[0], solution), out)
     elif out:
-        write_text(out, format_levels(levels.valid(), kind))
+        save_levels(levels.valid(), out, kind)
     else:
         print(format_levels(levels.valid(), kind), end="")

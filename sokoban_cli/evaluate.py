@@ -50,6 +50,7 @@ def evaluate(
             "--standard", help="Four moves, the raw observation, 120 steps; refuse the rest."
         ),
     ] = False,
+    symbols: options.SymbolsOption = None,
     jobs: options.Jobs = 1,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a row.")] = False,
 ) -> None:
@@ -57,7 +58,7 @@ def evaluate(
     loaded = agents.load_model(model).with_settings(repeats=repeats, masks=masks, thinking=thinking)
     evaluation = agents.evaluate(
         loaded,
-        load_levels(source),
+        load_levels(source, symbols=symbols),
         algorithm,
         progress=True,
         standard=standard,

@@ -7,6 +7,7 @@ import typer
 
 from agents.runtime.extras import require
 from sokoban_cli import options
+from sokoban_env import load_levels
 
 
 def label(
@@ -16,6 +17,7 @@ def label(
     expert: Annotated[str, typer.Option(help="exact, astar or pddl.")] = "exact",
     states: Annotated[int, typer.Option(help="At most this many from each level.")] = 16,
     seed: options.Seed = 0,
+    symbols: options.SymbolsOption = None,
     jobs: options.Jobs = 0,
     ray: options.Ray = None,
     force: options.Force = False,
@@ -27,6 +29,7 @@ def label(
 
     options.check_can_write(out, force)
     config = ExpertConfig(kind=expert, states_per_level=states)
-    dataset = build_dataset(source, actions, config, seed=seed, jobs=jobs, ray=ray, progress=True)
+    levels = load_levels(source, symbols=symbols)
+    dataset = build_dataset(levels, actions, config, seed=seed, jobs=jobs, ray=ray, progress=True)
     dataset.save(out)
     print(f"{out}: {len(dataset):,} states from {len(dataset.boards):,} levels")

@@ -23,6 +23,10 @@ ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help=MODEL_HELP)]
 LevelNumber = Annotated[
     int | None, typer.Option("--level", help="Only this level, counted from 1.")
 ]
+SymbolsOption = Annotated[
+    str | None,
+    typer.Option("--symbols", help="Of LEVELS, if not XSB's: llm, numeric, or 'wall=X box=*'."),
+]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
 SizeOption = Annotated[
     str | None,
@@ -93,10 +97,10 @@ def parse_settings(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def numbered_levels(
-    source: str, only: int | None, encoding: str | None = None
+    source: str, only: int | None, symbols: str | None, encoding: str | None = None
 ) -> tuple[range, LevelCollection]:
     """The numbers, from 1, and the levels of a source, invalid ones included."""
-    levels = read_levels(source, encoding)
+    levels = read_levels(source, encoding, symbols)
     if only is None:
         return range(1, len(levels) + 1), levels
     check_integer("--level", only, 1, len(levels))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sokoban_cli.options import OptionalLevels
+from sokoban_cli.options import OptionalLevels, SymbolsOption
 from sokoban_env import load_levels
 from sokoban_env.errors import check_integer
 from sokoban_env.rendering.playing import Session
@@ -18,13 +18,14 @@ def play(
     dead_squares: Annotated[
         bool, typer.Option("--dead-squares", help="Start with them marked.")
     ] = False,
+    symbols: SymbolsOption = None,
 ) -> None:
     """Play in a window; by default the starter collection.
 
     Arrows move, U undoes, R restarts, N and P change level, D marks dead squares, Q quits.
     Each solution is printed as LURD.
     """
-    levels = load_levels(source or "starter")
+    levels = load_levels(source or "starter", symbols=symbols)
     session = Session(levels, check_integer("--level", level, 1, len(levels)) - 1, dead_squares)
     with closing(Window()) as window:
         window.show(session.frame())

@@ -42,6 +42,7 @@ def solve(
     ] = None,
     model: Annotated[str | None, typer.Option(help=options.MODEL_HELP)] = None,
     level: options.LevelNumber = None,
+    symbols: options.SymbolsOption = None,
     time_limit: options.TimeLimit = 60.0,
     iterations: options.Iterations = None,
     simulations: options.Simulations = 256,
@@ -62,7 +63,7 @@ def solve(
     gif: Annotated[Path | None, typer.Option(help="Draw the solution of one level.")] = None,
 ) -> None:
     """Solve levels by search, or with a model. Solutions are LURD, with pushes in upper case."""
-    numbers, levels = options.numbered_levels(source, level)
+    numbers, levels = options.numbered_levels(source, level, symbols)
     if gif and len(levels) > 1:
         raise SokobanError("a GIF shows one level; choose it with --level")
     algorithm = algorithm or ("levin" if model else "auto")

@@ -3,12 +3,13 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from agents.runtime.extras import require
 from sokoban_cli import options
+from sokoban_env import load_levels
 from sokoban_env.errors import SokobanError
 
 _ALGORITHMS = "a2c, ppo, maskable-ppo, dqn, ddqn, imitation, exit, forecast or recurrent."
@@ -34,6 +35,7 @@ def train(
         list[str] | None, typer.Option(help="Train on these, not generated ones.")
     ] = None,
     exclude: Annotated[str | None, typer.Option(help="Levels never to train on.")] = None,
+    symbols: options.SymbolsOption = None,
     preset: Annotated[str, typer.Option(help="A named group of settings.")] = "default",
     start_from: Annotated[str | None, typer.Option(help="Begin with this model's weights.")] = None,
     device: Annotated[
@@ -62,11 +64,13 @@ def train(
         )
     given = {"minutes": minutes, "steps": steps, "seed": seed, "exclude": exclude, "ray": ray}
     given |= {"start_from": start_from, "device": device, "jobs": jobs, "curriculum": curriculum}
-    changes = {name: value for name, value in given.items() if value is not None}
+    changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     changes |= options.room_settings(size, boxes)
     changes |= options.difficulty_settings(solution_moves, solution_pushes, split)
     if levels or size or boxes or solution_moves or solution_pushes:
-        changes |= {"levels": levels or []}  # type: ignore[dict-item]
+        changes |= {"levels": levels or []}
+    if symbols and levels:  # the run keeps them as XSB
+        changes["levels"] = [each for name in levels for each in load_levels(name, symbols=symbols)]
     changes |= options.parse_settings(settings)
     if show:
         print(

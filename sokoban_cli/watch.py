@@ -38,6 +38,7 @@ def watch(
         Path | None, typer.Option(metavar="FILE", help="Write a GIF; no window.")
     ] = None,
     level: options.LevelNumber = None,
+    symbols: options.SymbolsOption = None,
     episodes: Annotated[int | None, typer.Option(min=1, help="By default 3 in a GIF.")] = None,
     algorithm: Annotated[str, typer.Option(help="policy, puct, levin or policy-astar.")] = "policy",
     overlay: Annotated[bool, typer.Option("--overlay", help="Draw the policy and value.")] = False,
@@ -51,7 +52,7 @@ def watch(
 
     count = episodes or (_GIF_EPISODES if gif else None)
     if source:
-        numbers, levels = options.numbered_levels(source, level)
+        numbers, levels = options.numbered_levels(source, level, symbols)
         levels.check_any_valid()
     else:
         levels = LevelCollection(familiar_levels(loaded, count or _WINDOW_EPISODES, seed))

@@ -1,5 +1,6 @@
 """A Sokoban level: immutable, validated and hashable."""
 
+import copy
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -96,6 +97,12 @@ class Level:
 
     def _set(self, **fields: Any) -> None:
         self.__dict__.update(fields)
+
+    def with_details(self, **details: Any) -> "Level":
+        """The same board with another `title`, `author`, `notes` or `solutions`."""
+        level = copy.copy(self)
+        level._set(**details)
+        return level
 
     @staticmethod
     def from_board(board: Array, title: str = "") -> "Level":

@@ -6,6 +6,7 @@ from typing import Any
 from sokoban_env.errors import LevelError
 from sokoban_env.formats.run_length import ExpansionBomb, RunLengthDecoder
 from sokoban_env.level import MAX_SIDE, InvalidLevel, Level
+from sokoban_env.symbols import SYMBOLS_HINT
 
 _MAX_BOARD_CHARACTERS = (MAX_SIDE + 16) ** 2
 
@@ -21,4 +22,5 @@ def build_level(
     except ExpansionBomb as error:
         raise LevelError(f"{place}: {error}") from error
     except LevelError as error:
-        return InvalidLevel(text, f"{place}: {error}", title)
+        is_foreign = "unknown symbol" in str(error) or "hexagonal" in str(error)
+        return InvalidLevel(text, f"{place}: {error}{f'; {SYMBOLS_HINT}' * is_foreign}", title)

@@ -1,5 +1,6 @@
-"""The files within folders and zips, in natural order."""
+"""The files within folders, zips and gzip files, in natural order."""
 
+import gzip
 import io
 import os
 import re
@@ -55,10 +56,29 @@ def is_zip(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
+def is_gzip(data: bytes) -> bool:
+    return data.startswith(b"\x1f\x8b")
+
+
+def _allowance(packed: int, most: int) -> int:
+    return min(most, max(8 << 20, limits.MAX_ZIP_RATIO * packed))
+
+
+def gunzip(data: bytes, source: str) -> bytes:
+    allowed = _allowance(len(data), limits.MAX_FILE_BYTES)
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(allowed + 1)
+    except (zlib.error, OSError, EOFError) as error:
+        raise LevelError(f"{source}: cannot read the gzip file: {error}") from error
+    if len(content) > allowed:
+        raise LevelError(f"{source}: it unpacks to more than the limit of {allowed >> 20} MB")
+    return content
+
+
 def _check_size(members: list[zipfile.ZipInfo], packed: int) -> None:
     if len(members) > limits.MAX_ZIP_MEMBERS:
         raise ValueError(f"it has more than the limit of {limits.MAX_ZIP_MEMBERS:,} files")
-    allowed = min(limits.MAX_ZIP_BYTES, max(8 << 20, limits.MAX_ZIP_RATIO * packed))
+    allowed = _allowance(packed, limits.MAX_ZIP_BYTES)
     if sum(member.file_size for member in members) > allowed:
         raise ValueError(f"it unpacks to more than the limit of {allowed >> 20} MB")
     # Only these two methods are unpacked in bounded pieces.

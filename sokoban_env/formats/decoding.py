@@ -2,8 +2,9 @@
 
 import codecs
 import re
+import warnings
 
-from sokoban_env.errors import LevelError
+from sokoban_env.errors import LevelError, LevelWarning, printable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,26 +42,43 @@ def _legacy_encoding(data: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def _to_text(data: bytes, encoding: str | None) -> str:
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Whether a few bad bytes have strayed into UTF-8, so that it is no other encoding."""
+    lines = [line for line in data[: 16 * _SAMPLE].splitlines() if not line.isascii()]
+    decoded = [line.decode(errors="replace") for line in lines]
+    if data.startswith(codecs.BOM_UTF8):
+        return True
+    if (declared := _DECLARED.match(data)) and declared[1].lower().startswith(b"utf"):
+        return any(not line.replace("\ufffd", "").isascii() for line in decoded)
+    return 2 * sum("\ufffd" not in line for line in decoded) >= len(decoded) > 0
+
+
+def _to_text(data: bytes, source: str, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if known := encoding or marked or _wide_encoding(data[:_SAMPLE]):
         return data.decode(known, "replace")
     try:
         return data.decode()
-    except UnicodeDecodeError:
-        is_utf8 = data.startswith(codecs.BOM_UTF8)
-        return data.decode("utf-8" if is_utf8 else _legacy_encoding(data), "replace")
+    except UnicodeDecodeError as error:
+        if not _is_damaged_utf8(data):
+            return data.decode(_legacy_encoding(data), "replace")
+        line = data.count(b"\n", 0, error.start) + 1
+        message = f"{source}:{line}: replaced the byte {data[error.start]:#x}, which is not UTF-8"
+        warnings.warn(printable(message), LevelWarning, stacklevel=2)
+        return data.decode(errors="replace")
 
 
 def decode(data: bytes, source: str, encoding: str | None = None) -> str:
     try:
-        text = _to_text(data, encoding)
+        text = _to_text(data, source, encoding)
     except (LookupError, UnicodeError) as error:
         raise LevelError(f"{source}: cannot decode the file: {error}") from error
     # Marks also turn up inside concatenated files; DOS editors end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise LevelError(f"{source}: this is a binary file, not a level file")
+        if not re.search(r"^[ \t_-]*###[# _-]*\r?$", text, re.MULTILINE):
+            raise LevelError(f"{source}: this is a binary file, not a level file")
+        text = text.replace("\x00", "")
     for ending in _LINE_ENDS:
         if ending[0] in text:
             text = text.replace(ending, "\n")

@@ -4,33 +4,66 @@ import os
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from sokoban_env.errors import LevelError, LevelWarning, printable
 from sokoban_env.files import PathLike
 from sokoban_env.formats.boxoban import read_boxoban
-from sokoban_env.formats.containers import folder_files, is_zip, read_bytes, zip_members
+from sokoban_env.formats.containers import (
+    folder_files,
+    gunzip,
+    is_gzip,
+    is_zip,
+    read_bytes,
+    zip_members,
+)
 from sokoban_env.formats.decoding import decode
 from sokoban_env.formats.downloads import locate
+from sokoban_env.formats.foreign import binary_format, is_html, not_read, page_text, text_format
 from sokoban_env.formats.limits import MAX_PARSED_CHARACTERS
+from sokoban_env.formats.records import json_fault, read_json, read_table
 from sokoban_env.formats.slc import is_slc, read_slc
 from sokoban_env.formats.text import read_text
+from sokoban_env.formats.translating import to_xsb, with_hidden_goal
 from sokoban_env.formats.uci import is_uci, read_uci
+from sokoban_env.level import Level
 from sokoban_env.sources.collection import LevelCollection
+from sokoban_env.symbols import NAMED, SYMBOLS_HINT, Symbols, SymbolsLike, as_symbols
 
 _MAX_WARNINGS = 20
 
 
-def _parse(text: str, source: str) -> LevelCollection:
-    if (regular := read_boxoban(text, source)) is not None:
+def _read_any(text: str, source: str, symbols: Symbols | None) -> list[Level]:
+    if is_html(text):
+        text = page_text(text)
+    elif is_slc(text):
+        return read_slc(text, source)
+    elif is_uci(text) and not symbols:
+        return read_uci(text, source)
+    records = read_json(text, source, symbols)
+    records = read_table(text, source, symbols) if records is None else records
+    return records or read_text(to_xsb(text, symbols) if symbols else text, source)
+
+
+def _parse(text: str, source: str, symbols: Symbols | None) -> LevelCollection:
+    if not symbols and (regular := read_boxoban(text, source)) is not None:
         return regular
     if len(text) > MAX_PARSED_CHARACTERS:
         limit = MAX_PARSED_CHARACTERS >> 20
         raise LevelError(
             f"{source}: the file is larger than the limit of {limit} MB for its format"
         )
-    reader = read_slc if is_slc(text) else read_uci if is_uci(text) else read_text
-    return LevelCollection(reader(text, source))
+    levels = _read_any(text, source, symbols)
+    if all(level.error for level in levels):
+        if name := text_format(text):
+            raise LevelError(f"{source}: {not_read(name)}")
+        if fault := json_fault(text):
+            raise LevelError(f"{source}:{fault}")
+    if symbols == NAMED["numeric"]:
+        levels = [*map(with_hidden_goal, levels)]
+    if len(levels) == 1 and not levels[0].title:
+        levels = [levels[0].with_details(title=PurePath(source.removesuffix(".gz")).stem)]
+    return LevelCollection(levels)
 
 
 def _or_skipped(read: Callable[[], LevelCollection]) -> LevelCollection:
@@ -42,47 +75,62 @@ def _or_skipped(read: Callable[[], LevelCollection]) -> LevelCollection:
         return LevelCollection([])
 
 
-def _read_member(data: bytes, source: str, encoding: str | None) -> LevelCollection:
-    if is_zip(data):
-        raise LevelError(f"{source}: a zip nested in a zip is not opened")
-    return _parse(decode(data, source, encoding), source)
+def _text(data: bytes, source: str, encoding: str | None) -> str:
+    if name := binary_format(data):
+        raise LevelError(f"{source}: {not_read(name)}")
+    if is_zip(data) or is_gzip(data):
+        raise LevelError(f"{source}: a zip or gzip file nested in another is not opened")
+    return decode(data, source, encoding)
 
 
-def _read_file(path: Path, encoding: str | None) -> LevelCollection:
+def _read_member(
+    data: bytes, source: str, encoding: str | None, symbols: Symbols | None
+) -> LevelCollection:
+    return _parse(_text(data, source, encoding), source, symbols)
+
+
+def _read_file(path: Path, encoding: str | None, symbols: Symbols | None) -> LevelCollection:
     data, source = read_bytes(path), str(path)
-    if is_zip(data):
+    if is_zip(data) and not binary_format(data):
         return LevelCollection(
-            _or_skipped(partial(_read_member, content, name, encoding))
+            _or_skipped(partial(_read_member, content, name, encoding, symbols))
             for name, content in zip_members(data, source)
         )
-    text = decode(data, source, encoding)
+    text = _text(gunzip(data, source) if is_gzip(data) else data, source, encoding)
     del data  # a big file would otherwise be in memory three times
-    return _parse(text, source)
+    return _parse(text, source, symbols)
 
 
-def read_levels(source: PathLike, encoding: str | None = None) -> LevelCollection:
+def read_levels(
+    source: PathLike, encoding: str | None = None, symbols: SymbolsLike | None = None
+) -> LevelCollection:
     """Like `load_levels`, but it leaves invalid boards for the caller to report."""
     if not isinstance(source, str | os.PathLike):
         raise LevelError(f"levels must be a path or a collection's name, not {source!r}")
-    path = locate(source)
+    path, own = locate(source), None if symbols is None else as_symbols(symbols)
     if path.is_dir():
         files = folder_files(path)
-        levels = LevelCollection(_or_skipped(partial(_read_file, file, encoding)) for file in files)
+        levels = LevelCollection(
+            _or_skipped(partial(_read_file, file, encoding, own)) for file in files
+        )
     else:
-        levels = _read_file(path, encoding)
+        levels = _read_file(path, encoding, own)
     if not levels:
-        raise LevelError(f"{path}: found no level")
+        raise LevelError(f"{path}: found no level; {SYMBOLS_HINT}")
     return levels
 
 
-def load_levels(source: PathLike, encoding: str | None = None) -> LevelCollection:
-    """Read XSB, SOK, SLC, Boxoban or UCI levels from a file, folder, zip or collection name.
+def load_levels(
+    source: PathLike, encoding: str | None = None, symbols: SymbolsLike | None = None
+) -> LevelCollection:
+    """Read levels from a file, folder, zip, gzip file or collection name, in any format of ours.
 
     An invalid board keeps its place as a level whose `error` names file, line and cause, and gives
     a `LevelWarning`; `.valid()` leaves such boards out. `LevelError` is raised if no level is
-    valid. `encoding` overrides the detected text encoding.
+    valid. `encoding` overrides the detected text encoding. `symbols` replaces XSB's: "llm",
+    "numeric", or pairs such as "wall=X box=*" or {"wall": "X"}.
     """
-    levels = read_levels(source, encoding)
+    levels = read_levels(source, encoding, symbols)
     levels.check_any_valid()
     errors = levels.errors
     if len(errors) > _MAX_WARNINGS:

@@ -1,11 +1,13 @@
 """Write levels in a chosen format."""
 
+import gzip
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from sokoban_env.errors import LevelError, check_choice
-from sokoban_env.files import PathLike, write_text
+from sokoban_env.files import PathLike, write_bytes
 from sokoban_env.formats.pddl import write_pddl
+from sokoban_env.formats.records import write_jsonl
 from sokoban_env.formats.slc import write_slc
 from sokoban_env.formats.text import write_sok, write_xsb
 from sokoban_env.level import Level
@@ -14,12 +16,13 @@ WRITERS: dict[str, Callable[[Iterable[Level]], str]] = {
     "xsb": write_xsb,
     "sok": write_sok,
     "slc": write_slc,
+    "jsonl": write_jsonl,
     "pddl": write_pddl,
 }
 
 
 def format_of(path: PathLike) -> str:
-    suffix = Path(path).suffix.lower().removeprefix(".")
+    suffix = Path(str(path).lower().removesuffix(".gz")).suffix.removeprefix(".")
     return suffix if suffix in WRITERS else "xsb"
 
 
@@ -33,5 +36,9 @@ def format_levels(levels: Iterable[Level], file_format: str) -> str:
 
 
 def save_levels(levels: Iterable[Level], path: PathLike, file_format: str | None = None) -> None:
-    """Write "xsb", "sok", "slc" or "pddl" atomically; by default the path's suffix decides."""
-    write_text(path, format_levels(levels, file_format or format_of(path)))
+    """Write "xsb", "sok", "slc", "jsonl" or "pddl" atomically; by default the suffix decides.
+
+    A path that ends in .gz is compressed.
+    """
+    data = format_levels(levels, file_format or format_of(path)).encode()
+    write_bytes(path, gzip.compress(data, mtime=0) if str(path).lower().endswith(".gz") else data)

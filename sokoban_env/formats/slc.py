@@ -1,13 +1,15 @@
 """SLC, the XML format. Entities are refused, and a DTD is never fetched."""
 
+import html
 import re
+import warnings
 from collections.abc import Iterable
 from xml.sax.saxutils import quoteattr
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
-from sokoban_env.errors import LevelError, printable
+from sokoban_env.errors import LevelError, LevelWarning, printable
 from sokoban_env.formats.boards import build_level
 from sokoban_env.formats.limits import MAX_NESTING
 from sokoban_env.formats.run_length import RunLengthDecoder
@@ -16,6 +18,23 @@ from sokoban_env.level import Level
 _XML_START = re.compile(
     r"\s*<(\?xml|!DOCTYPE|!--|SokobanLevels|LevelCollection|Level\b[^>\n]*>\s*<)"
 )
+
+
+_PROSE = re.compile(
+    r"<(Title|Description|Email|Url)>(?:(?!</?(?:Title|Description|Email|Url|Level)).)*+</\1>", re.S
+)
+_ATTRIBUTE = re.compile(r'\b(Id|Copyright)="([^\n]{0,1000}?)"(?=\s*/?>|\s+\w+=)')
+_LOOSE_AMPERSAND = re.compile(r"&(?:#?\w{1,30};)?")
+_FORBIDDEN = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _mended(text: str) -> str:
+    """Titles and descriptions are often typed in by hand, with characters that XML forbids."""
+    text = _PROSE.sub(lambda prose: "\n" * prose[0].count("\n"), text)
+    text = _LOOSE_AMPERSAND.sub(lambda entity: html.escape(html.unescape(entity[0])), text)
+    escapes = str.maketrans({"<": "&lt;", '"': "&quot;"})
+    text = _ATTRIBUTE.sub(lambda each: f'{each[1]}="{each[2].translate(escapes)}"', text)
+    return _FORBIDDEN.sub("", text)
 
 
 def is_slc(text: str) -> bool:
@@ -68,6 +87,17 @@ class _Reader:
 
 
 def read_slc(text: str, source: str) -> list[Level]:
+    try:
+        return _read(text, source)
+    except LevelError as error:
+        if "malformed" not in str(error):
+            raise
+        levels = _read(_mended(text), source)
+        warnings.warn(printable(f"{error}; mended"), LevelWarning, stacklevel=2)
+        return levels
+
+
+def _read(text: str, source: str) -> list[Level]:
     body = text.lstrip()
     reader = _Reader(source, len(text), text.count("\n", 0, len(text) - len(body)))
     try:

@@ -6,6 +6,8 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from sokoban_env.errors import LevelError
+from sokoban_env.formats.boards import build_level
+from sokoban_env.formats.run_length import RunLengthDecoder
 from sokoban_env.level import MAX_SIDE, Level
 
 _QUOTE = re.compile(r"[ \t]*>(?: ?>)*")
@@ -13,6 +15,8 @@ _ROW_CHARACTERS = re.compile(r"[#W@p+P$b*B. \t_0-9()|-]+")
 _OBJECT = re.compile(r"[@p+P$b*B.]")
 _PLAYER = re.compile(r"[@p+P]")
 _WORD = re.compile(r"[^\W\d_]{3}")
+_NOT_WALLS = re.compile(r"[^#W \t_-]")
+_NOT_CELLS = re.compile(r"[0-9()|]")
 _COMMENT_START = re.compile(r"\s*comment\s*:", re.IGNORECASE)
 COMMENT_END = re.compile(r"\s*comment[-_ ]end\s*:?\s*$", re.IGNORECASE)
 
@@ -147,6 +151,25 @@ def _join_across_blanks(lines: list[Line], runs: list[range]) -> list[range]:
     return joined
 
 
+def _shed_text(lines: list[Line], run: range) -> range:
+    """Leave out titles and notes at the edges that look like rows, such as `#1 (2)`."""
+
+    def is_odd(index: int) -> bool:
+        return lines[index].kind is Kind.BROKEN or bool(_NOT_CELLS.search(lines[index].text))
+
+    def is_valid(rows: range) -> bool:
+        texts = [lines[index].text for index in rows if lines[index].text]
+        return not build_level(texts, "", RunLengthDecoder(0)).error
+
+    is_plain = not any(_NOT_WALLS.search(lines[index].text) for index in (run[0], run[-1]))
+    if is_plain or len(run) > MAX_SIDE + 4:
+        return run
+    cuts = sorted(itertools.product(range(3), repeat=2), key=sum)
+    inner = [range(run.start + above, run.stop - below) for above, below in cuts]
+    inner = [rows for rows in inner if len(rows) > 2 and not any(map(is_odd, rows))]
+    return next(filter(is_valid, inner), run)
+
+
 def find_boards(lines: list[Line]) -> tuple[list[range], list[range]]:
     """The line ranges of the boards, and of drawings with no player, box or goal."""
     boards, drawings = list[range](), list[range]()
@@ -157,5 +180,8 @@ def find_boards(lines: list[Line]) -> tuple[list[range], list[range]]:
             for row in rows
         )
         is_long = len(run) > 1 or "|" in rows[0].text or _players(rows) > 0
-        (boards if has_objects and is_long else drawings).append(run)
+        if has_objects and is_long:
+            boards.append(_shed_text(lines, run))
+        else:
+            drawings.append(run)
     return boards, drawings

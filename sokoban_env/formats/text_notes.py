@@ -3,11 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
-from sokoban_env.errors import LevelError
-from sokoban_env.formats.limits import MAX_MOVES
-from sokoban_env.formats.run_length import RunLengthDecoder
+from sokoban_env.formats.solutions import is_moves
 from sokoban_env.formats.text_layout import COMMENT_END, Kind, Line
-from sokoban_env.level import Solution
 
 _PROPERTY = re.compile(
     r"(title|author|comment|solution|collection|copyright|date[\w ]{0,20}|description|difficulty"
@@ -15,7 +12,12 @@ _PROPERTY = re.compile(
     r"|(?:box|goal)order|(?:solution|author|own) [a-z ]{0,20})\s*:(.*)",
     re.IGNORECASE,
 )
-_MOVE_CHARACTERS = re.compile(r"[lurdLURD0-9()\[\]{}* \t]+")
+_TAG = re.compile(
+    r"\s*;+(?:(?=[A-Z]{3})|\s*(?=AUTHOR|TITLE))(TITLE|NAME|AUTHOR|COMMENT|SOLUTION|COLLECTION|COPYRIGHT|DATE"
+    r"|DESCRIPTION|DIFFICULTY|E?MAIL|HOMEPAGE|URL|WEBSITE)(?:\s*[:=]|\s|$)(.*)"
+)
+_LABEL = re.compile(r"\s*[A-Za-z]{1,3} ?[0-9]+\s*")
+_SEPARATOR = re.compile(r"[\s;]*+(?:[-_=*~ \t]++|(?:```|~~~)[\w-]*)")
 
 
 def bare(line: Line) -> str:
@@ -25,13 +27,21 @@ def bare(line: Line) -> str:
 
 
 def property_of(line: Line) -> tuple[str, str]:
-    """The lower-case key and the value of a known `Key: value` line, or two empty strings."""
-    match = _PROPERTY.match(bare(line)) if line.kind is not Kind.COMMENT else None
-    return (match[1].lower(), match[2].strip()) if match else ("", "")
+    """The lower-case key and the value of a known `Key: value` or `;KEY value`, or two blanks."""
+    match = _PROPERTY.match(bare(line)) or _TAG.match(line.text)
+    if not match or line.kind is Kind.COMMENT:
+        return "", ""
+    return match[1].lower().replace("name", "title"), match[2].strip()
 
 
-def is_moves(text: str) -> bool:
-    return bool(_MOVE_CHARACTERS.fullmatch(text) and re.search("[lurdLURD]", text))
+def starts_moves(line: Line) -> bool:
+    """A label such as L1 has only letters of moves, and is none."""
+    return is_moves(line.text) and not _LABEL.fullmatch(line.text)
+
+
+def is_separator(line: Line) -> bool:
+    """A rule, or the fence around code in Markdown."""
+    return line.kind is not Kind.COMMENT and bool(_SEPARATOR.fullmatch(line.text))
 
 
 def is_heading(line: Line) -> bool:
@@ -46,17 +56,10 @@ class Details:
     title: str | None = None
     author: str = ""
     notes: list[str] = field(default_factory=list)
-    solutions: list[Solution] = field(default_factory=list)
+    saved: list[tuple[str, str, str]] = field(default_factory=list)  # moves, title and place
 
 
-def _solution(moves: list[str], title: str, decoder: RunLengthDecoder) -> Solution:
-    letters = decoder.expand(re.sub(r"[\s*]", "", "".join(moves)), MAX_MOVES)
-    if len(letters) > MAX_MOVES:
-        raise LevelError(f"a solution is longer than the limit of {MAX_MOVES:,} moves")
-    return Solution(letters, title)
-
-
-def read_details(lines: list[Line], source: str, decoder: RunLengthDecoder) -> Details:
+def read_details(lines: list[Line], source: str) -> Details:
     """Read the lines that belong to one board."""
     details, index, heading = Details(), 0, None
     while index < len(lines):
@@ -64,7 +67,7 @@ def read_details(lines: list[Line], source: str, decoder: RunLengthDecoder) -> D
         key, value = property_of(line)
         if line.kind is Kind.COMMENT:
             details.notes += [] if COMMENT_END.match(line.text) else [line.text]
-        elif is_moves(value if key == "solution" else line.text):
+        elif is_moves(value) if key == "solution" else starts_moves(line):
             moves = [value if key else line.text]
             while index < len(lines) and is_moves(lines[index].text):
                 moves.append(lines[index].text)
@@ -73,10 +76,7 @@ def read_details(lines: list[Line], source: str, decoder: RunLengthDecoder) -> D
                 details.notes.append(line.text)
                 continue
             title = details.notes.pop() if heading and not key else ""
-            try:
-                details.solutions.append(_solution(moves, title, decoder))
-            except LevelError as error:
-                raise LevelError(f"{source}:{line.number}: {error}") from error
+            details.saved.append(("".join(moves), title, f"{source}:{line.number}"))
         elif key == "title" and details.title is None:
             details.title = value
         elif key == "author" and not details.author:

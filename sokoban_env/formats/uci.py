@@ -21,7 +21,10 @@ def is_uci(text: str) -> bool:
 def _read_board(text: str, source: str) -> Level:
     lines = [(n, line.split()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
     if len(lines) != 5 or len(lines[0][1]) != 2:
-        raise LevelError(f"{source}:1: a UCI file has five lines, and `width height` is the first")
+        raise LevelError(
+            f"{source}:1: a UCI file has five lines, and `width height` is the first; "
+            "for a grid of gym-sokoban's numbers, pass symbols='numeric' or --symbols numeric"
+        )
     numbers = [[int(word.lstrip("0")[:9] or 0) for word in words] for _, words in lines]
     width, height = numbers[0]
     if not (0 < width <= MAX_SIDE and 0 < height <= MAX_SIDE):

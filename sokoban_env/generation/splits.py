@@ -51,8 +51,16 @@ def _mark(boards: Array, width: int, numbers: Array) -> None:
         numbers[index] = split_of(boards[index], width)
 
 
-def in_split(boards: Array, split: str) -> Array:
-    """Which of (n, height, width) boards belong to a split."""
+def _numbers(boards: Array) -> Array:
     numbers = np.zeros(len(boards), np.int64)
     _mark(boards.reshape(len(boards), -1), boards.shape[2], numbers)
-    return np.asarray(numbers == split_number(split))
+    return numbers
+
+
+def in_split(boards: Array, split: str) -> Array:
+    """Which of (n, height, width) boards belong to a split."""
+    return np.asarray(_numbers(boards) == split_number(split))
+
+
+def split_name(board: Array) -> str:
+    return SPLITS[_numbers(board[None]).item()]
