@@ -12,7 +12,7 @@ from agents.search.solving import solve, solve_all
 if TYPE_CHECKING:
     from agents.models import Model, average_models, load_model
     from agents.networks.config import NetworkConfig
-    from agents.storage.runs import read_history
+    from agents.storage.logs import read_history
     from agents.training.algorithms import preset_config, train
 
 __all__ = [
@@ -36,7 +36,7 @@ _NEED_TORCH = {
     "average_models": "models",
     "load_model": "models",
     "preset_config": "training.algorithms",
-    "read_history": "storage.runs",
+    "read_history": "storage.logs",
     "train": "training.algorithms",
 }
 

@@ -3,6 +3,7 @@
 import argparse
 import csv
 import io
+import json
 import os
 import subprocess
 import sys
@@ -55,6 +56,25 @@ def in_new_process(code, folder=ROOT, **variables):
     command, variables = [sys.executable, "-c", code], os.environ | variables
     done = subprocess.run(command, cwd=folder, env=variables, stdout=subprocess.PIPE, check=True)
     return [float(word) for word in done.stdout.split()]
+
+
+def peer_python(folder):
+    """The peers are installed from PyPI into an environment of their own, once."""
+    python = Path(folder, "bin", "python")
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+        requirements = ROOT / "benchmarks" / "peers.txt"
+        subprocess.run([python, "-m", "pip", "install", "-q", "-r", requirements], check=True)
+    return python
+
+
+def run_worker(python, script, *call):
+    """The JSON value that a function of a script beside this one gives."""
+    command = [python, ROOT / "benchmarks" / script, *map(str, call)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{call[0]} failed:\n{done.stderr[-2000:]}")
+    return json.loads(done.stdout.splitlines()[-1])
 
 
 def header(*names):

@@ -14,7 +14,8 @@ from agents.expert_iteration.self_play import SelfPlayTask, play_games
 from agents.expert_iteration.trainer import PHASES, ExitTrainer
 from agents.runtime.settings import from_data
 from agents.search import ExactTable
-from agents.storage.runs import draw_curves, read_run_config
+from agents.storage.logs import draw_curves
+from agents.storage.runs import read_run_config
 from agents.training.algorithms import preset_config
 from agents.training.levels import TrainingLevels
 from agents.training.memory import concatenate

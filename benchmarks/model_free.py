@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from agents import evaluate, load_model
-from agents.storage.runs import draw_curves
+from agents.storage.logs import draw_curves
 from benchmarks.common import collection, data, header, row, run_parts
 from benchmarks.runs import rate_within, schmidt_groups, trained, with_interval
 

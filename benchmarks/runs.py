@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import fmean
 
 from agents import evaluate, load_model, preset_config, solve_all, train
-from agents.storage.runs import read_history
+from agents.storage.logs import read_history
 from agents.training.requests import new_config
 from benchmarks.common import schmidt_levels
 from sokoban_env import LevelGenerator

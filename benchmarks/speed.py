@@ -3,8 +3,8 @@
 The peers are installed from PyPI into the environment `--peers`, if it does not exist yet.
 """
 
-import json
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +15,18 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-from benchmarks.common import RELEASE, ROOT, checkout, data, header, in_new_process, row, run_parts
+from benchmarks.common import (
+    RELEASE,
+    ROOT,
+    checkout,
+    data,
+    header,
+    in_new_process,
+    peer_python,
+    row,
+    run_parts,
+    run_worker,
+)
 from benchmarks.peer_worker import steps_per_second
 from sokoban_env import LevelGenerator
 from sokoban_env.level import crop_board
@@ -23,21 +34,11 @@ from sokoban_env.rules import PLAYER
 from sokoban_env.symmetry import transform_grid
 from sokoban_env.wrappers import GymSokobanActions
 
-HERE = Path(__file__).parent
 POOL = "boxoban/unfiltered/train/000.txt"
 
 
 def peer(arguments, *call):
-    python = Path(arguments.peers, "bin", "python")
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", arguments.peers], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "-r", HERE / "peers.txt"], check=True)
-    done = subprocess.run(
-        [python, HERE / "peer_worker.py", *map(str, call)], capture_output=True, text=True
-    )
-    if done.returncode:
-        sys.exit(f"{call[0]} failed:\n{done.stderr[-2000:]}")
-    return json.loads(done.stdout.splitlines()[-1])
+    return run_worker(peer_python(arguments.peers), "peer_worker.py", *call)
 
 
 def vector_speed(envs, seconds=1.0, **settings):
@@ -145,14 +146,26 @@ def generation(arguments):
 
 
 def startup(_):
-    code = (
-        "import time; t = time.perf_counter(); import gymnasium, sokoban_env;"
-        "e = gymnasium.make('Sokoban-v0'); e.reset(); e.step(0); print(time.perf_counter() - t)"
-    )
-    header("Compile cache", "Import to first step, s")
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("cold", "warm"):
-            row(name, f"{in_new_process(code, NUMBA_CACHE_DIR=cache)[0]:.1f}")
+    """Whole processes. Each is timed with an empty cache, with its own, and at the release."""
+    readme = (ROOT / "README.md").read_text().split("```python\n")[1].split("```")[0]
+    tiny = "Path('tiny.xsb').write_text('######\\n#@ $.#\\n######')"
+    programs = {
+        "`gym.make` and a step": "import gymnasium, sokoban_env;"
+        "env = gymnasium.make('Sokoban-v0'); env.reset(); env.step(0)",
+        "`sokoban solve`, two moves": f"from pathlib import Path; {tiny};"
+        "import sys, sokoban_cli.main as cli; sys.argv[1:] = ['solve', 'tiny.xsb']; cli.main()",
+        "the README's example": readme,
+    }
+    header("Seconds", "Cold cache", "Warm", f"Cold at commit {RELEASE}")
+    for name, code in programs.items():
+        seconds = []
+        with tempfile.TemporaryDirectory() as cache:
+            for folder in (ROOT, ROOT, checkout(RELEASE)):
+                variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(folder)}
+                started, command = time.perf_counter(), [sys.executable, "-c", code]
+                subprocess.run(command, cwd=cache, env=variables, capture_output=True, check=True)
+                seconds.append(time.perf_counter() - started)
+        row(name, *(f"{each:.1f}" for each in seconds))
 
 
 def loading(_):

@@ -13,6 +13,7 @@ from sokoban_cli import (
     generate,
     label,
     play,
+    precompile,
     solve,
     train,
     tune,
@@ -27,7 +28,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
-    epilog="Exit status: 0 when the work was done, 1 when a level stayed unsolved, 2 on bad input.",
+    epilog="Exit status: 0 when the work was done, 1 when a level stayed unsolved, "
+    "2 on bad input or a failed write.",
 )
 app.command()(play.play)
 app.command()(generate.generate)
@@ -39,6 +41,7 @@ app.command()(watch.watch)
 app.command()(download.download)
 app.command()(label.label)
 app.command()(tune.tune)
+app.command("compile")(precompile.precompile)
 
 
 @app.callback(invoke_without_command=True)
@@ -49,18 +52,29 @@ def _about(version: bool = typer.Option(False, "--version", help="Print the vers
         raise typer.Exit
 
 
+def _drop_output() -> None:
+    """Python would try to write it again on leaving, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def main() -> None:
     warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
     sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        sys.exit(app(sys.argv[1:] or ["--help"], prog_name="sokoban", standalone_mode=False) or 0)
+        status = app(sys.argv[1:] or ["--help"], prog_name="sokoban", standalone_mode=False)
+        sys.stdout.flush()
+        sys.exit(status or 0)
     except typer.TyperException as error:  # a mistake on the command line
         context = getattr(error, "ctx", None)
         message = getattr(error, "format_message", error.__str__)()
         tell(f"error: {message} (see `{context.command_path if context else 'sokoban'} --help`)")
         sys.exit(2)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (SokobanError, OSError) as error:
-        tell(f"error: {error}")
+        _drop_output()
+    except (SokobanError, OSError, MemoryError) as error:
+        tell(f"error: {str(error) or 'out of memory'}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _drop_output()
         sys.exit(2)

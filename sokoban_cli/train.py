@@ -49,12 +49,14 @@ def train(
         bool, typer.Option("--resume", help="Go on from the last checkpoint.")
     ] = False,
     settings: options.Settings = None,
-    show: Annotated[bool, typer.Option("--show", help="Print the settings and stop.")] = False,
+    show: Annotated[
+        bool, typer.Option("--show", help="Describe the settings, print them as JSON, and stop.")
+    ] = False,
 ) -> None:
     """Train an agent. The folder gets its config, model, checkpoint, logs and learning curve."""
     require("agents")
     from agents.runtime.launching import torchrun_rank
-    from agents.storage.runs import read_history
+    from agents.runtime.settings import descriptions
     from agents.training import algorithms
     from agents.training.requests import new_config
 
@@ -73,22 +75,22 @@ def train(
         changes["levels"] = [each for name in levels for each in load_levels(name, symbols=symbols)]
     changes |= options.parse_settings(settings)
     if show:
-        print(
-            json.dumps(
-                asdict(new_config(algorithms.preset_config(algorithm, preset), changes)), indent=2
-            )
-        )
+        config = new_config(algorithms.preset_config(algorithm, preset), changes)
+        for name, description in descriptions(config).items():
+            options.tell(f"{name}: {description}")
+        print(json.dumps(asdict(config), indent=2))
         return
     if out is None:
         raise SokobanError("--out DIR is needed: the folder to keep the run in")
     try:
-        algorithms.train(algorithm, out, preset=preset, resume=resume, settings=changes)
+        about = algorithms.train(
+            algorithm, out, preset=preset, resume=resume, settings=changes
+        ).about
     except KeyboardInterrupt:
         options.tell(f"stopped; go on with: sokoban train {algorithm} --out {out} --resume")
         raise typer.Exit(130) from None
     if torchrun_rank():
         return
-    last = read_history(out)[-1]
-    rate = last.get("validation_solve_rate")
+    rate = about.get("validation_solve_rate")
     solves = "" if rate is None else f"; it solves {rate:.1%} of its validation levels"
-    print(f"{out}: {last['steps']:,.0f} steps in {last['minutes']:.1f} minutes{solves}")
+    print(f"{out}: {about['steps']:,.0f} steps in {about['minutes']:.1f} minutes{solves}")

@@ -16,8 +16,11 @@ from sokoban_env.rendering.window import Window
 from sokoban_env.rewards import RewardLike, Scorer
 from sokoban_env.rules import SOLVED, goals_gained, move, survey
 from sokoban_env.sources.arguments import Levels, make_supply, reject_arguments
+from sokoban_env.specs import PlainSpec
+from sokoban_env.symbols import SymbolsLike
 
 _ONLY_SLOT = np.zeros(1, np.int64)
+_ARROW_KEYS = 0x40000052, 0x4000004F, 0x40000051, 0x40000050  # pygame's, without importing it
 
 
 class State(NamedTuple):
@@ -41,15 +44,51 @@ def check_action(action: Any, count: int) -> int:
     return number
 
 
-class SokobanEnv(gym.Env[Array, Any]):
+class Drawing(gym.Env[Any, Any]):
+    """What an env and its variants share: the render modes and the window."""
+
+    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
+    spec: Any = PlainSpec()
+
+    def __init__(self, render_mode: str | None) -> None:
+        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
+        self.render_mode = render_mode
+        self._window: Window | None = None
+
+    def _text(self) -> str:
+        raise NotImplementedError
+
+    def _frame(self) -> Array:
+        raise NotImplementedError
+
+    def render(self) -> Any:
+        if self.render_mode == "human":
+            self._window = self._window or Window()
+            self._window.show(self._frame())
+            self._window.wait(1 / self.metadata["render_fps"])
+        elif self.render_mode:
+            return self._text() if self.render_mode == "ansi" else self._frame()
+        return None
+
+    def close(self) -> None:
+        if self._window:
+            self._window.close()
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_window": None}
+
+
+class SokobanEnv(Drawing):
     """Push boxes until every goal holds one.
 
     Actions: `Discrete(4)`: 0 up, 1 right, 2 down, 3 left. Walking into a box pushes it.
 
-    Observations, all uint8:
+    Observations, uint8 or text:
         "propositions": (height, width, 4) isFree, isBox, isGoal, isPlayer; a wall is all zeros.
         "planes": (4, height, width) wall, box, player, goal.
         "rgb": (height * tile_size, width * tile_size, 3).
+        "text": a string, for language models.
 
     Rewards: by default -0.1 a step, +1 for a box onto a goal, -1 for one off, +10 for solving.
 
@@ -71,11 +110,11 @@ class SokobanEnv(gym.Env[Array, Any]):
         exclude: levels never to start from, under any symmetry or placement.
         observation: see above.
         tile_size: pixels a cell in "rgb" observations.
+        text_layout: of "text" observations: "grid", "spaced", "coordinates" or "both".
+        symbols: of "text" observations: "xsb", "llm", "numeric", or your own.
         reward: a preset's name, a `Reward`, or a function of a `Transition`.
         render_mode: "human", "rgb_array" or "ansi".
     """
-
-    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 8}  # noqa: RUF012
 
     def __init__(
         self,
@@ -92,14 +131,15 @@ class SokobanEnv(gym.Env[Array, Any]):
         exclude: Levels | None = None,
         observation: str = "propositions",
         tile_size: int = 8,
+        text_layout: str = "grid",
+        symbols: SymbolsLike = "xsb",
         reward: RewardLike = "boxoban",
         render_mode: str | None = None,
         **unknown: Any,
     ) -> None:
         reject_arguments(unknown)
-        check_choice("render_mode", render_mode, [None, *self.metadata["render_modes"]])
-        self.render_mode = render_mode
-        self.observer = Observer(observation, tile_size)
+        super().__init__(render_mode)
+        self.observer = Observer(observation, tile_size, text_layout, symbols)
         self.scorer = Scorer(reward)
         self.supply = make_supply(
             1,
@@ -120,9 +160,8 @@ class SokobanEnv(gym.Env[Array, Any]):
         self._board = np.zeros(self.shape, np.uint8)
         self._start: Level | Array | None = None
         self._player = self._empty_goals = 0
-        self._standing_still = False
+        self._standing_still = self._is_paid = False  # the bonus comes once an episode
         self._seeded_from: np.random.Generator | None = None
-        self._window: Window | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -144,7 +183,7 @@ class SokobanEnv(gym.Env[Array, Any]):
 
     def start_from(self, board: Array) -> tuple[Array, dict[str, Any]]:
         """The heart of `reset`, for a valid board of the env's shape."""
-        self._start, self._board = board, board.copy()
+        self._start, self._board, self._is_paid = board, board.copy(), False
         self._player, self._empty_goals = survey(self._board.reshape(-1))
         return self.observer(self._board), {"is_success": False}
 
@@ -160,8 +199,8 @@ class SokobanEnv(gym.Env[Array, Any]):
             self._player, events = move(board.ravel(), self.shape[1], self._player, direction)
             self._empty_goals -= goals_gained(events)
         solved = self._empty_goals == 0
-        if solved:
-            events |= SOLVED
+        if solved and not self._is_paid:
+            events, self._is_paid = events | SOLVED, True
         if scorer.needs_boards:
             step = before[None], np.array([direction]), board[None], np.array([events])
             reward = scorer.score(*step).item()
@@ -213,6 +252,7 @@ class SokobanEnv(gym.Env[Array, Any]):
             raise SokobanError("set_state needs the result of get_state on an env of this size")
         self._board = np.frombuffer(state.cells, np.uint8).reshape(self.shape).copy()
         self._player, self._empty_goals = state.player, state.empty_goals
+        self._is_paid = state.empty_goals == 0
         if self._start is None:
             self._start = self.board
         return self.observer(self._board)
@@ -221,23 +261,14 @@ class SokobanEnv(gym.Env[Array, Any]):
         """Make the next step leave the board alone: for wrappers whose actions can do nothing."""
         self._standing_still = True
 
-    def render(self) -> Any:
-        if self.render_mode == "ansi":
-            start = self._start
-            is_drawn = isinstance(start, Level) and start.matches(self._board)
-            return board_text(self.level.drawing(self._board) if is_drawn else self._board)
-        if self.render_mode == "rgb_array":
-            return draw_frame(self._board)
-        if self.render_mode == "human":
-            self._window = self._window or Window()
-            self._window.show(draw_frame(self._board))
-            self._window.wait(1 / self.metadata["render_fps"])
-        return None
+    def get_keys_to_action(self) -> dict[tuple[int, ...], int]:
+        """The arrows and WASD, for `gymnasium.utils.play.play(env, wait_on_player=True)`."""
+        keys = (*_ARROW_KEYS, *b"wdsa")
+        return {(key,): number % 4 for number, key in enumerate(keys)}
 
-    def close(self) -> None:
-        if self._window:
-            self._window.close()
-            self._window = None
+    def _text(self) -> str:
+        is_drawn = isinstance(self._start, Level) and self._start.matches(self._board)
+        return board_text(self.level.drawing(self._board) if is_drawn else self._board)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_window": None}
+    def _frame(self) -> Array:
+        return draw_frame(self._board)

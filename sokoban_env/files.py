@@ -1,5 +1,6 @@
 """Atomic file writes."""
 
+import errno
 import os
 import uuid
 from collections.abc import Iterator
@@ -21,6 +22,9 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
         temporary.replace(target)
+    except OSError as error:  # name the file that was asked for
+        cause = error.strerror or str(error)
+        raise OSError(error.errno or errno.EIO, cause, str(target)) from error
     finally:
         temporary.unlink(missing_ok=True)
 

@@ -4,7 +4,7 @@ import copy
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -75,8 +75,9 @@ class Level:
     solutions: tuple[Solution, ...]
     error: str | None  # None, except on an InvalidLevel
     _text: str
-    _cells: bytes
-    _shape: tuple[int, int]
+    if TYPE_CHECKING:  # no fields of the dataclass, since a spec's JSON could not hold them
+        _cells: bytes
+        _shape: tuple[int, int]
 
     def __init__(
         self,
@@ -170,8 +171,20 @@ class InvalidLevel(Level):
         raise LevelError(self.error)
 
 
+class VariantLevel(Level):
+    """The start of a game with other rules, for which solvers and deadlock tests are wrong."""
+
+    def __init__(self, text: str, variant: str) -> None:
+        super().__init__(text, variant)
+
+
 def as_level(level: Level | str) -> Level:
     """Accept a Level or XSB text."""
+    if isinstance(level, VariantLevel):
+        raise LevelError(
+            f"this level is of the {level.title} variant, and this goes by the plain rules; "
+            "for those, pass str(level)"
+        )
     return level if isinstance(level, Level) else Level(level)
 
 
@@ -234,6 +247,6 @@ def are_states_of(boards: Array, room: Array, boxes: int) -> bool:
 
 def as_board(state: Level | Array) -> Array:
     """A new, checked array from a Level or a board."""
-    board = state.board if isinstance(state, Level) else np.array(state, order="C")
+    board = as_level(state).board if isinstance(state, Level) else np.array(state, order="C")
     check_boards(board[None])
     return board

@@ -1,14 +1,18 @@
 """Observations of boards, one at a time or in batches."""
 
+from typing import Any
+
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Text
 
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.kernels.jit import Array, kernel
 from sokoban_env.rendering.sprites import draw_boards, read_boards
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER
+from sokoban_env.symbols import SymbolsLike
+from sokoban_env.text.boards import BoardText
 
-OBSERVATIONS = ("propositions", "planes", "rgb")
+OBSERVATIONS = ("propositions", "planes", "rgb", "text")
 _PLANE_FLAGS = np.array([FLOOR, BOX, PLAYER, GOAL], np.uint8)
 _PROPOSITION_FLAGS = np.array([FLOOR, BOX, GOAL, PLAYER], np.uint8)
 
@@ -68,20 +72,31 @@ def whole_radius(shape: tuple[int, ...]) -> int:
 
 
 class Observer:
-    """One observation mode. Every call returns a new array."""
+    """One observation mode. Every call returns a new array, or text."""
 
-    def __init__(self, mode: str, tile_size: int) -> None:
+    def __init__(
+        self, mode: str, tile_size: int, layout: str = "grid", symbols: SymbolsLike = "xsb"
+    ) -> None:
         check_choice("observation", mode, OBSERVATIONS)
         self.mode = mode
         self.tile_size = check_integer("tile_size", tile_size, 1, 128)
+        self.text = BoardText(layout, symbols) if mode == "text" else None
+        if not self.text and (layout, symbols) != ("grid", "xsb"):
+            raise SokobanError(
+                'text_layout and symbols need observation="text"; for files, see load_levels'
+            )
 
-    def __call__(self, boards: Array) -> Array:
+    def __call__(self, boards: Array) -> Any:
         if self.mode == "propositions":
             return propositions(boards)
+        if self.text:
+            return self.text(boards) if boards.ndim == 2 else tuple(map(self.text, boards))
         return planes(boards) if self.mode == "planes" else draw_boards(boards, self.tile_size)
 
     def read(self, observations: Array) -> Array:
         """The boards behind a batch of observations. Raises if they are none of this mode."""
+        if self.text:
+            return np.stack([self.text.read(str(each)) for each in observations])
         if self.mode == "rgb":
             boards = read_boards(observations, self.tile_size)
         elif self.mode == "planes":
@@ -93,6 +108,8 @@ class Observer:
             raise SokobanError(f"these are not the env's own {self.mode!r} observations")
         return boards
 
-    def space(self, shape: tuple[int, int]) -> Box:
+    def space(self, shape: tuple[int, int]) -> Box | Text:
+        if self.text:
+            return self.text.space(shape)
         example = self(np.zeros(shape, np.uint8))
         return Box(0, 255 if self.mode == "rgb" else 1, example.shape, np.uint8)

@@ -14,6 +14,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "Sokoban-huge-v0": {"size": (13, 13), "boxes": 5},
 }
 _ENTRY_POINT = "sokoban_env.env:SokobanEnv"
+_VARIANTS = {"pull": 150, "fixed-targets": 150, "two-player": 200}  # gym-sokoban's step limits
 
 
 def register_envs() -> None:
@@ -38,3 +39,7 @@ def register_envs() -> None:
             max_episode_steps=MAX_EPISODE_STEPS,
             kwargs=settings,
         )
+    for variant, limit in _VARIANTS.items():
+        gym.registry.pop(name := f"Sokoban-{variant}-v0", None)
+        entry = "sokoban_env.variants.env:VariantEnv"
+        gym.register(name, entry, max_episode_steps=limit, kwargs={"variant": variant})

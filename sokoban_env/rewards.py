@@ -1,6 +1,6 @@
 """Reward presets, and rewards of the user's own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -11,6 +11,7 @@ from sokoban_env.errors import check_choice
 from sokoban_env.kernels.assignment import manhattan_matching, new_assignment
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rules import BOX, DEADLOCKED, MOVED, OFF_GOAL, ONTO_GOAL, PUSHED, SOLVED
+from sokoban_env.specs import from_fields
 
 
 @dataclass(frozen=True)
@@ -21,14 +22,14 @@ class Reward:
     paid, in the order of the fields, and `step` if none does. `matching` is always added.
     """
 
-    step: float = 0.0
-    solved: float | None = None
-    box_on_goal: float | None = None
-    box_off_goal: float | None = None
+    step: float = 0.0  # for every step
+    solved: float | None = None  # for the step that solves the level
+    box_on_goal: float | None = None  # for pushing a box onto a goal
+    box_off_goal: float | None = None  # for pushing one off
     deadlock: float | None = None  # the new state fails the quick deadlock tests
-    no_effect: float | None = None
+    no_effect: float | None = None  # for a blocked move
     matching: float = 0.0  # times the cheapest Manhattan matching of goals to boxes
-    additive: bool = True
+    additive: bool = True  # whether the terms add up, or only the first is paid
 
     def of_events(self, events: int) -> float:
         cases = [
@@ -75,6 +76,8 @@ class Scorer:
     """Pays a reward: from `table`, by event flags, unless it `needs_boards`."""
 
     def __init__(self, reward: RewardLike) -> None:
+        if isinstance(reward, Mapping):
+            reward = from_fields(Reward, reward)
         if not isinstance(reward, Reward) and not callable(reward):
             check_choice("reward (unless a Reward or a function)", reward, PRESETS)
             reward = PRESETS[reward]

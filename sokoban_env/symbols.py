@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from sokoban_env.errors import SokobanError
+from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL
 
 SymbolsLike: TypeAlias = str | Sequence[str | int] | Mapping[str, str | int] | Mapping[int, str]
 SYMBOLS_HINT = "for other symbols, pass symbols= or --symbols"
@@ -23,6 +24,7 @@ class Symbols(NamedTuple):
 
 
 XSB = Symbols()
+FLAGS = (WALL, *(FLOOR | more for more in (0, GOAL, BOX | GOAL, BOX, PLAYER, PLAYER | GOAL)))
 NAMED = {"xsb": XSB, "llm": Symbols(*"#_O√XPS"), "numeric": Symbols(*"0123456")}
 _PAIR = re.compile(r"([a-z_-]{3,})=([^\n]\ufe0f?)(?:[, ]+|$)")
 _UNUSED = "\ue000\ue001\ue002\ue003\ue004\ue005\ue006"

@@ -1,5 +1,7 @@
 """Many games stepped by one kernel."""
 
+import math
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -26,6 +28,8 @@ from sokoban_env.rules import PUSHED, SOLVED
 from sokoban_env.sources.arguments import Levels, make_supply, reject_arguments
 from sokoban_env.sources.pool import Pool
 from sokoban_env.sources.supply import NO_INDEX
+from sokoban_env.specs import PlainSpec
+from sokoban_env.symbols import SymbolsLike
 from sokoban_env.symmetry import Augmentation
 
 _OF_EACH_ENV = {
@@ -43,6 +47,18 @@ def _one_for_each(name: str, value: Any, count: int) -> Sequence[Any]:
     if len(value) != count:
         raise SokobanError(f"the reset option {name!r} needs 1 value or {count}, not {len(value)}")
     return list(value)
+
+
+def _check_memory(count: int, observation_bytes: int) -> None:
+    # The space holds four arrays of that size. Each env also has a random generator.
+    needed = count * (6 * observation_bytes + 500)
+    is_known = hasattr(os, "sysconf")
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if is_known else 2**38
+    if needed > memory:
+        raise SokobanError(
+            f"num_envs={count:,} needs at least {needed >> 30:,} GB of memory, which this machine "
+            "does not have"
+        )
 
 
 class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
@@ -66,6 +82,8 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
     in which None leaves the choice to the env.
     """
 
+    spec: Any = PlainSpec()
+
     def __init__(
         self,
         num_envs: int = 1,
@@ -81,6 +99,8 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         levels: Levels | None = None,
         observation: str = "propositions",
         tile_size: int = 8,
+        text_layout: str = "grid",
+        symbols: SymbolsLike = "xsb",
         reward: RewardLike = "boxoban",
         render_mode: str | None = None,
         max_episode_steps: int | None = MAX_EPISODE_STEPS,
@@ -94,12 +114,14 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         augment: bool = False,
         level_repeats: int = 1,
         exclude: Levels | None = None,
+        disable_env_checker: bool | None = None,  # as gym.make has it; there is none to disable
         **unknown: Any,
     ) -> None:
         reject_arguments(unknown)
         check_choice("render_mode", render_mode, [None, "rgb_array", "ansi"])
         check_choice("actions", actions, ["moves", "pushes"])
         self.num_envs = check_integer("num_envs", num_envs, 1)
+        _check_memory(num_envs, 0)
         self.render_mode = render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {
@@ -107,7 +129,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             "render_fps": 8,
             "autoreset_mode": self.autoreset_mode,
         }
-        self.observer = Observer(observation, tile_size)
+        self.observer = Observer(observation, tile_size, text_layout, symbols)
         self.supply = make_supply(
             num_envs,
             levels=levels,
@@ -124,6 +146,8 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             split=split,
         )
         self.shape = self.supply.shape
+        self.single_observation_space = self.observer.space(self.shape)
+        _check_memory(num_envs, math.prod(self.single_observation_space.shape or self.shape))
         unlimited = max_episode_steps in (None, -1)
         limit = 2**62 if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
         self._games = Games(num_envs, self.shape, Scorer(reward), limit)
@@ -138,9 +162,13 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         self._seeded = np.zeros(num_envs, bool)
         self._everyone = np.ones(num_envs, bool)
         self._started = self._any_done = False
-        self.single_observation_space = self.observer.space(self.shape)
         self.single_action_space = gym.spaces.Discrete(self._action_count)
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        space = self.single_observation_space  # copies of a Text space would take long to make
+        self.observation_space = (
+            gym.spaces.Tuple([space] * num_envs)
+            if self.observer.text
+            else batch_space(space, num_envs)
+        )
         self.action_space = batch_space(self.single_action_space, num_envs)
 
     def reset(

@@ -16,6 +16,7 @@ EXAMPLES = {
     "recurrent": ("--minutes 0.001 --jobs 1", "of new levels"),
     "random_agent": ("", "a random agent solves"),
     "render_episode": ("", "solved: True"),
+    "text_agent": ("", "solved: True"),
     "tabular_q_learning": ("", "q-box"),
     **{f"train_{name}": ("--steps 300", "at stage") for name in ("a2c", "ppo", "dqn")},
     **{

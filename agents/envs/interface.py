@@ -13,7 +13,7 @@ from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards, crop_board
 from sokoban_env.observations import whole_radius
 from sokoban_env.vector import SokobanVectorEnv
-from sokoban_env.wrappers import GymSokobanActions, PlayerCentred, PushActions
+from sokoban_env.wrappers import GymSokobanActions, PlayerCentred, PushActions, TextActions
 from sokoban_env.wrappers.base import wrappers_of
 from sokoban_env.wrappers.views import View
 
@@ -27,6 +27,11 @@ def name_of(thing: object) -> str:
     return type(thing).__name__
 
 
+def _refuse_variant(game: Any) -> None:
+    if variant := getattr(game, "variant", None):
+        raise SokobanError(f"our agents and their scoring go by the plain rules, not {variant}'s")
+
+
 def new_env(make_env: MakeEnv) -> gym.Env[Any, Any]:
     if not callable(make_env):
         raise SokobanError(
@@ -34,6 +39,7 @@ def new_env(make_env: MakeEnv) -> gym.Env[Any, Any]:
             f'lambda: gym.make("Sokoban-v0"), not {name_of(make_env)}'
         )
     env = make_env()
+    _refuse_variant(getattr(env, "unwrapped", None))
     if not isinstance(env, gym.Env) or not isinstance(env.unwrapped, SokobanEnv):
         raise SokobanError(f"the env function must return one Sokoban env, not {env}")
     return env
@@ -69,6 +75,7 @@ def _space(env: Any, kind: str) -> Any:
 class Interface:
     def __init__(self, env: Any) -> None:
         *self.wrappers, self.game = _layers(env)
+        _refuse_variant(self.game)
         if not isinstance(self.game, SokobanEnv | SokobanVectorEnv):
             raise SokobanError(f"this needs a Sokoban env or vector env, not {name_of(self.game)}")
         self.shape = self.game.shape
@@ -122,12 +129,14 @@ class Interface:
         for name in self._changes("action", _ACTING):
             if name not in trained_under:
                 raise SokobanError(f"cannot tell what actions mean under the wrapper {name}")
+        if self.find(TextActions):
+            raise SokobanError("a network's actions are numbers; leave out TextActions")
         if self.pushes and self._nine_actions:
             raise SokobanError("GymSokobanActions and PushActions cannot go together")
 
     def as_batch(self, observation: Any) -> tuple[Array, bool]:
         """A batch of observations, and whether it was given as one."""
-        given, shape = np.asarray(observation), self.observation_space.shape
+        given, shape = np.asarray(observation), self.observation_space.shape or ()
         if shape not in (given.shape, given.shape[1:]):
             raise SokobanError(f"the env's observations have the shape {shape}, not {given.shape}")
         return given.reshape(-1, *shape), given.shape != shape

@@ -93,6 +93,8 @@ class EnvTask:
 
     def check_can_be_seen(self, by_own_network: bool) -> None:
         interface = self.interface
+        if by_own_network and self.game.observer.text:
+            raise SokobanError('network= takes a tensor, which observation="text" does not give')
         self.refuse([HISTORY], "our trainers need an observation that depends on the board alone")
         if not by_own_network:
             remedy = "pass network= to train on its observations"

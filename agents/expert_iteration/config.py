@@ -20,21 +20,21 @@ class ExitConfig(TrainingConfig):
     network: NetworkConfig = field(default_factory=lambda: NetworkConfig(channels=48, blocks=4))
     curriculum: AnyCurriculum | None = field(default_factory=lambda: quick_stages(stride=3))
     learning_rate: float = 2.5e-3
-    search: SearchConfig = _GUMBEL
-    games_per_iteration: int = 128
+    search: SearchConfig = _GUMBEL  # how self-play decides
+    games_per_iteration: int = 128  # of self-play, before the network trains on them
     games_per_task: int = 64  # these share each forward pass
-    max_actions: int = 40
+    max_actions: int = 40  # in one game
     give_up_below: float = 0.03  # end a game whose search value is this low
     hindsight: float = 0.0  # the share of lost games that are also relabelled as won
-    samples_per_level: int = 50
-    queue_size: int = 30_000
+    samples_per_level: int = 50  # positions kept from one game, at most
+    queue_size: int = 30_000  # the latest positions, from which batches are drawn
     reuse: float = 1.5  # states trained on for each new one
     batches: int | None = None  # for each iteration, in place of `reuse`
     bootstrap: float = 0.5  # the search's value as a share of the value target; the rest is outcome
-    unsolved_policy_weight: float = 0.0
+    unsolved_policy_weight: float = 0.0  # of the policy loss in lost games
     variation_length: int = 3  # forecast: actions of the principal variation to read
     gate_levels: int = 0  # self-play keeps its network until a new one beats it on this many levels
-    gate_interval: int = 4  # iterations
+    gate_interval: int = 4  # iterations between such matches
 
     def __post_init__(self) -> None:
         super().__post_init__()

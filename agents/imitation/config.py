@@ -14,25 +14,25 @@ from sokoban_env.errors import SokobanError, check_choice
 class ImitationConfig(TrainingConfig):
     """A step is one state trained on."""
 
-    expert: ExpertConfig = field(default_factory=ExpertConfig)
+    expert: ExpertConfig = field(default_factory=ExpertConfig)  # who labels the states
     dataset: str | None = None  # train on this file instead of labelling as training goes
     method: str = "imitation"  # or "improvement", "dagger" or "exploration"
     method_from: float = 0.2  # the share of the budget spent on plain imitation first
-    levels_per_iteration: int = 200
+    levels_per_iteration: int = 200  # labelled at a time
     reuse: int = 1  # how often each labelled state is trained on
     shuffle_buffer: int = 50_000  # states wait here, so that a batch mixes many levels
-    survival_weight: float = 1.0
-    value_weight: float = 0.3
-    distance_weight: float = 0.02
-    asymmetry: float = 0.3
-    balance_distances: bool = False
+    survival_weight: float = 1.0  # of the loss on which actions keep the level solvable
+    value_weight: float = 0.3  # of the loss on the value
+    distance_weight: float = 0.02  # of the loss on the distance to the goal
+    asymmetry: float = 0.3  # makes too long a guess of the distance cost more than too short a one
+    balance_distances: bool = False  # let every distance to the goal count alike
     average_from: float = 1.0  # the model is the mean of the weights from this share on
 
-    # For the recurrent network, which learns on whole episodes:
-    envs: int = 64  # in all; the jobs share them
-    rollout: int = 8  # steps of each env for one update, through which gradients flow
-    own_moves: tuple[float, float] = (0.2, 0.8)  # how often it leads, at the start and at the end
-    fatal_weight: float = 1.0  # of the probability that it gives to fatal moves
+    envs: int = 64  # recurrent network: episodes played at once, over all jobs
+    rollout: int = 8  # recurrent network: steps through which gradients flow
+    # recurrent network: how often it leads, at the start and at the end
+    own_moves: tuple[float, float] = (0.2, 0.8)
+    fatal_weight: float = 1.0  # recurrent network: of the probability that it gives to fatal moves
 
     def __post_init__(self) -> None:
         super().__post_init__()

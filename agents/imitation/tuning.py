@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import optuna
+from filelock import FileLock
 
 from agents.imitation.config import ImitationConfig
 from agents.imitation.trainer import ImitationTrainer
@@ -43,7 +44,9 @@ def search_networks(
         return loss
 
     Path(out).mkdir(parents=True, exist_ok=True)
-    journal = optuna.storages.journal.JournalFileBackend(str(Path(out, "study.log")))
+    # Optuna's own lock is a symbolic link, which outlives a killed process and fails on Windows.
+    lock = FileLock(Path(out, ".lock"))
+    journal = optuna.storages.journal.JournalFileBackend(str(Path(out, "study.log")), lock)
     study = optuna.create_study(
         study_name="network",
         storage=optuna.storages.JournalStorage(journal),

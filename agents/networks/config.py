@@ -14,13 +14,14 @@ ARCHITECTURES = ("residual", "recurrent", "forecast", *FIXED_SIZE_ARCHITECTURES,
 class NetworkConfig:
     __pydantic_config__ = STRICT
 
-    architecture: str = "residual"  # "own" stands for a module given as `network=`
-    actions: str = "pushes"
-    channels: int = 48  # of residual and forecast; the hidden width of window
-    blocks: int = 6
-    repeats: int = 1
-    equivariant: bool = True
-    batch_norm: bool = False
+    # or recurrent, forecast, window, ge, schmidt, ta; own is a module given as `network=`
+    architecture: str = "residual"
+    actions: str = "pushes"  # what it chooses among: "pushes" or "moves"
+    channels: int = 48  # on each cell; the hidden width of window
+    blocks: int = 6  # of two convolutions each
+    repeats: int = 1  # passes through the blocks for each action, with the same weights
+    equivariant: bool = True  # tie the weights across the 8 symmetries
+    batch_norm: bool = False  # within each block
     shape: tuple[int, int] | None = None  # the largest board of a fixed-size architecture
     values: str = "outcome"  # or "return", or "q" if the policy head holds action values
     masks: bool = True  # whether play avoids repeated states and quickly detected deadlocks

@@ -15,6 +15,7 @@ from agents.networks.tiles import LANES, TILE_ROWS, add_tile, tile_columns
 from sokoban_env.kernels.jit import Array, kernel
 
 TAPS = 5
+TERMS = 96  # edges summed at a time into a weight gradient
 _GROUP_ROWS = 160
 
 
@@ -22,6 +23,7 @@ class Edges(NamedTuple):
     sources: Array  # rows; each list is padded to whole tiles with row 0
     targets: Array
     spans: Array  # (groups, TAPS, 2) where each list starts, and where it ends before padding
+    boards: Array  # (groups + 1,) the first board of each group
 
 
 @kernel
@@ -40,19 +42,23 @@ def _list_edges(taps: Array, owners: Array, edges: Edges) -> int:
             edges.spans[group, tap, 1] = count
             count += -count % TILE_ROWS
         first, group = last, group + 1
+        edges.boards[group] = owners[last - 1] + 1
     return group
 
 
 def find_edges(taps: Array, owners: Array) -> Edges:
     groups = len(taps) // _GROUP_ROWS + 1
     sources, targets = np.zeros((2, TAPS * (len(taps) + groups * TILE_ROWS)), np.int64)
-    edges = Edges(sources, targets, np.zeros((groups, TAPS, 2), np.int64))
-    return edges._replace(spans=edges.spans[: _list_edges(taps, owners, edges)])
+    spans, boards = np.zeros((groups, TAPS, 2), np.int64), np.zeros(groups + 1, np.int64)
+    groups = _list_edges(taps, owners, Edges(sources, targets, spans, boards))
+    return Edges(sources, targets, spans[:groups], boards)
 
 
 @kernel
-def _propagate(
+def propagate(
     edges: Edges,
+    first_group: int,
+    end_group: int,
     inputs: Array,
     weights: Array,
     outputs: Array,
@@ -64,7 +70,7 @@ def _propagate(
     out_rows, in_rows, in_terms, weight_terms = work[0], work[1], work[2, :depth], work[3]
     for term in range(depth):
         in_terms[term], weight_terms[term] = term, term * width
-    for spans in edges.spans:
+    for spans in edges.spans[first_group:end_group]:
         for tap in range(TAPS):
             for first in range(spans[tap, 0], spans[tap, 1], TILE_ROWS):
                 for row in range(TILE_ROWS):
@@ -78,8 +84,10 @@ def _propagate(
 
 
 @kernel
-def _correlate(
+def correlate(
     edges: Edges,
+    first_group: int,
+    end_group: int,
     inputs: Array,
     gradients: Array,
     totals: Array,
@@ -89,7 +97,7 @@ def _correlate(
     """totals[tap] += outer(inputs[source], gradients[target])"""
     depth, width = totals.shape[1:]
     out_rows, in_rows, gradient_terms = work[0], work[1], work[3]
-    for spans in edges.spans:
+    for spans in edges.spans[first_group:end_group]:
         for tap in range(TAPS):
             for first in range(spans[tap, 0], spans[tap, 1], work.shape[1]):
                 in_terms = work[2, : min(work.shape[1], spans[tap, 1] - first)]
@@ -106,21 +114,12 @@ def _correlate(
                         )
 
 
-def add_convolution(edges: Edges, inputs: Array, weights: Array, outputs: Array) -> None:
+def _apply(edges: Edges, inputs: Array, weights: Array, start: Array | float) -> Tensor:
     """`weights` is (TAPS, inputs, outputs)."""
     depth, width = weights.shape[1:]
-    _propagate(edges, inputs, weights, outputs, tile_columns(width), np.empty((4, depth), np.int64))
-
-
-def add_weight_gradient(edges: Edges, inputs: Array, gradients: Array, totals: Array) -> None:
-    work = np.empty((4, 96), np.int64)
-    _correlate(edges, inputs, gradients, totals, tile_columns(totals.shape[2]), work)
-
-
-def _apply(edges: Edges, inputs: Array, weights: Array, start: Array | float) -> Tensor:
-    outputs = empty(len(inputs), weights.shape[2])
+    outputs, work = empty(len(inputs), width), np.empty((4, depth), np.int64)
     outputs[:] = start
-    add_convolution(edges, inputs, weights, outputs)
+    propagate(edges, 0, len(edges.spans), inputs, weights, outputs, tile_columns(width), work)
     outputs[0] = 0
     return torch.from_numpy(outputs)
 
@@ -142,11 +141,12 @@ class _FloorConvolution(torch.autograd.Function):
         edges, (inputs, weight) = context.edges, context.saved_tensors
         gradients, width = array_of(gradient), len(weight)
         totals = torch.zeros(TAPS, inputs.shape[1], width)
-        add_weight_gradient(edges, array_of(inputs), gradients, totals.numpy())
+        tiling = tile_columns(width), np.empty((4, TERMS), np.int64)
+        correlate(edges, 0, len(edges.spans), array_of(inputs), gradients, totals.numpy(), *tiling)
         weight_gradient = totals.view(-1, width).T.contiguous()
         input_gradient = None
         if context.needs_input_grad[1]:
-            backwards = Edges(edges.targets, edges.sources, edges.spans)
+            backwards = edges._replace(sources=edges.targets, targets=edges.sources)
             weights = weight.detach().view(width, TAPS, -1).transpose(0, 1).contiguous().numpy()
             input_gradient = _apply(backwards, gradients, weights, 0.0)
         return None, input_gradient, weight_gradient, gradient[1:].sum(0)

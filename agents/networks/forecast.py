@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from agents.networks.base import Heads
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import join
-from agents.networks.residual import Block, Floor, Readout, ResidualNetwork
+from agents.networks.floor import Floor
+from agents.networks.residual import Block, Readout, ResidualNetwork
 from sokoban_env.kernels.jit import Array
 
 _IMITATION_BLOCKS = 3

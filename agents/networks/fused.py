@@ -1,7 +1,8 @@
-"""A stack of residual blocks as one step of autograd, for the CPU.
+"""A stack of residual blocks as one step of autograd and one kernel each way, for the CPU.
 
 It computes what `Block.forward` does. Between convolutions this small, torch's own passes and
-bookkeeping would take as long as the arithmetic.
+bookkeeping would take longer than the arithmetic. A group of boards goes through all the blocks
+before the next begins, and so stays in the core's cache.
 """
 
 from collections.abc import Sequence
@@ -11,10 +12,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.networks import rows
-from agents.networks.floor_conv import TAPS, Edges, add_convolution, add_weight_gradient
-from agents.networks.rows import array_of, empty, spread, summed
-from sokoban_env.kernels.jit import Array
+from agents.networks.floor_conv import TAPS, TERMS, Edges, correlate, propagate
+from agents.networks.rows import add_where_positive, array_of, empty, rectify, spread, total
+from agents.networks.tiles import tile_columns
+from sokoban_env.kernels.jit import Array, inline, kernel
+from sokoban_env.rules import copy_into, fill
 
 
 class Packed(NamedTuple):
@@ -23,85 +25,148 @@ class Packed(NamedTuple):
     convolutions: Tensor  # (blocks, 2, TAPS, inputs, outputs)
     biases: Tensor  # (blocks, 2, channels); a pooling layer's bias is part of the first
     pools: Tensor  # (blocks, inputs, outputs)
-    pooled: tuple[bool, ...]
+    pooled: Array  # (blocks,) booleans
+    turned: list[Array]  # the convolutions transposed, once a backward pass has needed them
 
 
 def pack(blocks: Sequence[Any]) -> Packed:
     width = len(blocks[0].first.weight)
     layers = [layer for block in blocks for layer in (block.first, block.second)]
-    pooled = tuple(block.pool is not None for block in blocks)
+    pooled = np.array([block.pool is not None for block in blocks])
     biases = [layer.bias for layer in layers]
     pools = [torch.zeros(width, width)] * len(blocks)
     for at, block in enumerate(blocks):
         if block.pool is not None:
             biases[2 * at], pools[at] = biases[2 * at] + block.pool.bias, block.pool.weight.T
     weights = torch.stack([layer.weight.T for layer in layers]).view(-1, 2, TAPS, width, width)
-    return Packed(weights, torch.stack(biases).view(-1, 2, width), torch.stack(pools), pooled)
+    return Packed(weights, torch.stack(biases).view(-1, 2, width), torch.stack(pools), pooled, [])
 
 
-def _product(left: Array, right: Array) -> Array:
-    return (torch.from_numpy(left) @ torch.from_numpy(right)).numpy()  # numpy's would use threads
+@inline
+def _add_scaled(out: Array, values: Array, factor: float) -> None:
+    for index in range(len(out)):
+        out[index] += factor * values[index]
+
+
+@kernel
+def _forward(
+    edges: Edges,
+    bounds: Array,
+    weights: tuple[Array, Array, Array, Array],
+    state: Array,
+    kept: Array,
+    means: Array,
+    vector: Array,
+    columns: tuple[int, ...],
+    work: Array,
+) -> None:
+    """`kept` gets each block's two inputs, or with one entry just the last block's."""
+    convolutions, biases, pools, pooled = weights
+    for group in range(len(edges.spans)):
+        first, last = edges.boards[group], edges.boards[group + 1]
+        top, end = bounds[first], bounds[last]
+        for block in range(len(pooled)):
+            active, hidden = kept[block % len(kept), 0], kept[block % len(kept), 1]
+            fill(active[0], 0)
+            fill(hidden[0], 0)
+            rectify(state[top:end], active[top:end])
+            for board in range(first, last):
+                low, high, mean = bounds[board], bounds[board + 1], means[block, board]
+                copy_into(vector, biases[block, 0])
+                if pooled[block]:
+                    total(active[low:high], np.float32(1 / (high - low)), mean)
+                    for channel in range(len(mean)):
+                        _add_scaled(vector, pools[block, channel], mean[channel])
+                spread(hidden[low:high], vector, False)
+            propagate(
+                edges, group, group + 1, active, convolutions[block, 0], hidden, columns, work
+            )
+            rectify(hidden[top:end], hidden[top:end])
+            spread(state[top:end], biases[block, 1], True)
+            propagate(edges, group, group + 1, hidden, convolutions[block, 1], state, columns, work)
+
+
+@kernel
+def _backward(
+    edges: Edges,
+    bounds: Array,
+    weights: tuple[Array, Array, Array],
+    of_state: Array,
+    kept: Array,
+    means: Array,
+    results: tuple[Array, Array, Array],
+    scratch: tuple[Array, Array, Array, Array, Array],
+    columns: tuple[int, ...],
+    work: Array,
+) -> None:
+    turned, turned_pools, pooled = weights
+    of_convolutions, of_biases, of_pools = results
+    raw, of_hidden, of_active, vector, of_mean = scratch
+    back, one = Edges(edges.targets, edges.sources, edges.spans, edges.boards), np.float32(1)
+    for group in range(len(edges.spans)):
+        first, last = edges.boards[group], edges.boards[group + 1]
+        top, end, after = bounds[first], bounds[last], group + 1
+        for block in range(len(pooled) - 1, -1, -1):
+            active, hidden, of_weights = kept[block, 0], kept[block, 1], of_convolutions[block]
+            total(of_state[top:end], one, vector)
+            _add_scaled(of_biases[block, 1], vector, one)
+            correlate(edges, group, after, hidden, of_state, of_weights[1], columns, work)
+            fill(of_mean, 0)
+            spread(raw[top:end], of_mean, False)
+            spread(of_hidden[top:end], of_mean, False)
+            propagate(back, group, after, of_state, turned[block, 1], raw, columns, work)
+            add_where_positive(of_hidden[top:end], raw[top:end], hidden[top:end])
+            correlate(edges, group, after, active, of_hidden, of_weights[0], columns, work)
+            for board in range(first, last):
+                low, high, mean = bounds[board], bounds[board + 1], means[block, board]
+                total(of_hidden[low:high], one, vector)
+                _add_scaled(of_biases[block, 0], vector, one)
+                fill(of_mean, 0)
+                for channel in range(len(mean) if pooled[block] else 0):
+                    _add_scaled(of_pools[block, channel], vector, mean[channel])
+                    share = vector[channel] / np.float32(high - low)
+                    _add_scaled(of_mean, turned_pools[block, channel], share)
+                spread(of_active[low:high], of_mean, False)
+            propagate(back, group, after, of_hidden, turned[block, 0], of_active, columns, work)
+            add_where_positive(of_state[top:end], of_active[top:end], active[top:end])
+
+
+def _tiling(width: int) -> tuple[tuple[int, ...], Array]:
+    return tile_columns(width), np.empty((4, max(width, TERMS)), np.int64)
 
 
 class _Blocks(torch.autograd.Function):
     @staticmethod
     def forward(
-        context: Any, start: Tensor, edges: Edges, bounds: Array, pooled: Any, *tensors: Tensor
+        context: Any, start: Tensor, edges: Edges, bounds: Array, packed: Packed, *tensors: Tensor
     ) -> Tensor:
-        convolutions, biases, pools = map(array_of, tensors)
         result = start.detach().clone(memory_format=torch.contiguous_format)
-        state, areas, kept = result.numpy(), np.diff(bounds).astype(np.float32)[:, None], []
-        everything = bounds[[0, -1]]
+        state, blocks, width = result.numpy(), len(packed.pooled), start.shape[1]
         state[0] = 0
-        for block, is_pooled in enumerate(pooled):
-            active, means = empty(*state.shape), None
-            rows.rectify(state, active)
-            if is_pooled:
-                means = summed(active, bounds) / areas
-                hidden = spread(_product(means, pools[block]) + biases[block, 0], bounds)
-            else:
-                hidden = spread(biases[block, :1], everything)
-            add_convolution(edges, active, convolutions[block, 0], hidden)
-            rows.rectify(hidden, hidden)
-            rows.spread_into(state, biases[block, 1:], everything, True)
-            add_convolution(edges, hidden, convolutions[block, 1], state)
-            if any(context.needs_input_grad):
-                kept.append((active, hidden, means))
-        context.save_for_backward(*tensors)
-        context.kept, context.graph = kept, (edges, bounds, areas, everything)
+        kept = empty(blocks if any(context.needs_input_grad) else 1, 2, *state.shape)
+        means = np.empty((blocks, len(bounds), width), np.float32)
+        weights: Any = (*map(array_of, tensors), packed.pooled)
+        _forward(edges, bounds, weights, state, kept, means, means[0, -1], *_tiling(width))
+        context.kept = edges, bounds, packed, kept, means
         return result
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        edges, bounds, areas, everything = context.graph
-        backwards, tensors = Edges(edges.targets, edges.sources, edges.spans), context.saved_tensors
-        turned, pools = array_of(tensors[0].mT), array_of(tensors[2])
-        results = [torch.zeros(tensor.shape) for tensor in tensors]
-        of_convolutions, of_biases, of_pools = (result.numpy() for result in results)
+        edges, bounds, packed, kept, means = context.kept
+        if not packed.turned:
+            packed.turned.extend(array_of(each.mT) for each in (packed.convolutions, packed.pools))
+        results: Any = tuple(np.zeros(each.shape, np.float32) for each in packed[:3])
         of_start = gradient.clone(memory_format=torch.contiguous_format)
-        of_state = of_start.numpy()
-        of_state[0] = 0
-        of_hidden, of_active = empty(*of_state.shape), empty(*of_state.shape)
-        for block, (active, hidden, means) in reversed(list(enumerate(context.kept))):
-            of_biases[block, 1] = summed(of_state, everything)
-            add_weight_gradient(edges, hidden, of_state, of_convolutions[block, 1])
-            of_hidden.fill(0)
-            add_convolution(backwards, of_state, turned[block, 1], of_hidden)
-            rows.keep_where_positive(of_hidden, hidden)
-            by_board = summed(of_hidden, bounds)
-            of_biases[block, 0] = by_board.sum(0)
-            add_weight_gradient(edges, active, of_hidden, of_convolutions[block, 0])
-            if means is None:
-                of_active.fill(0)
-            else:
-                of_pools[block] = _product(means.T, by_board)
-                of_means = _product(by_board, pools[block].T) / areas
-                rows.spread_into(of_active, of_means, bounds, False)
-            add_convolution(backwards, of_hidden, turned[block, 0], of_active)
-            rows.add_where_positive(of_state, of_active, active)
-        return of_start, None, None, None, *results
+        of_state, rows = of_start.numpy(), empty(3, *gradient.shape)
+        of_state[0] = rows[:, 0] = 0
+        scratch: Any = (*rows, *np.empty((2, rows.shape[2]), np.float32))
+        weights: Any = (*packed.turned, packed.pooled)
+        _backward(
+            edges, bounds, weights, of_state, kept, means, results, scratch, *_tiling(rows.shape[2])
+        )
+        return of_start, None, None, None, *map(torch.from_numpy, results)
 
 
 def run_blocks(state: Tensor, edges: Edges, bounds: Array, packed: Packed) -> Tensor:
-    result: Tensor = _Blocks.apply(state, edges, bounds, packed.pooled, *packed[:3])
+    result: Tensor = _Blocks.apply(state, edges, bounds, packed, *packed[:3])
     return result

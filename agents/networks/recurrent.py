@@ -11,8 +11,9 @@ import torch
 from torch import Tensor
 
 from agents.networks.base import Heads
+from agents.networks.floor import Floor
 from agents.networks.fused import Packed
-from agents.networks.residual import Floor, ResidualNetwork
+from agents.networks.residual import ResidualNetwork
 from agents.networks.rows import squash
 from sokoban_env.kernels.jit import Array
 
@@ -33,48 +34,30 @@ class RecurrentNetwork(ResidualNetwork):
     """`repeats` is the passes a move, and `thinking` the extra ones before the first move."""
 
     def _passes(
-        self, floor: Floor, memory: Tensor | None, count: int, packed: Packed | None
+        self, floor: Floor, table: Tensor | None, firsts: Array, count: int, packed: Packed | None
     ) -> tuple[Tensor, Tensor]:
         inputs = floor.conv(self.stem, floor.features)
         for _ in range(count):
-            state = self.run_blocks(inputs if memory is None else inputs + memory, floor, packed)
-            memory = squash(state)
-        assert memory is not None
-        return state, memory
-
-    def _memory(
-        self,
-        boards: Array,
-        floor: Floor,
-        carry: Carry | None,
-        sources: Array,
-        packed: Packed | None,
-    ) -> Tensor | None:
-        """The rows of `carry` that the boards go on from; row 0 is all zeros."""
-        is_new, thinking = sources == START, self.layers.config.thinking
-        if carry is not None and np.array_equal(sources, np.arange(len(carry.bounds) - 1)):
-            return carry.rows
-        tables = [] if carry is None else [carry.rows]
-        firsts = np.zeros_like(sources) if carry is None else carry.bounds[sources] * ~is_new
-        if thinking and is_new.any():
-            fresh = self.floor_of(boards[is_new])
-            firsts[is_new] = fresh.bounds[:-1] + sum(map(len, tables))
-            tables.append(self._passes(fresh, None, thinking, packed)[1])
-        if not tables:
-            return None
-        sizes = np.diff(floor.bounds)
-        picks = (firsts - floor.bounds[:-1]).repeat(sizes) + np.arange(1, floor.bounds[-1])
-        picks = np.concatenate([[0], picks * (firsts > 0).repeat(sizes)])
-        table = torch.cat(tables) if len(tables) > 1 else tables[0]
-        return table.index_select(0, self.tensor(picks))
+            start = inputs if table is None else floor.add_boards(inputs, table, firsts)
+            state = self.run_blocks(start, floor, packed)
+            table, firsts = squash(state), floor.bounds[:-1]
+        assert table is not None
+        return state, table
 
     def step(
         self, boards: Array, carry: Carry | None, sources: Array, packed: Packed | None = None
     ) -> tuple[Heads, Carry]:
         """One move. `sources` says which board of `carry` each one follows, or is START."""
         floor, packed = self.floor_of(boards), packed or self.packed()
-        memory = self._memory(boards, floor, carry, sources, packed)
-        state, memory = self._passes(floor, memory, self.repeats, packed)
+        is_new, thinking = sources == START, self.layers.config.thinking
+        table = carry and carry.rows
+        firsts = np.zeros_like(sources) if carry is None else carry.bounds[sources] * ~is_new
+        if thinking and is_new.any():
+            fresh = self.floor_of(boards[is_new])
+            thought = self._passes(fresh, None, firsts, thinking, packed)[1]
+            firsts[is_new] = fresh.bounds[:-1] + (0 if table is None else len(table))
+            table = thought if table is None else torch.cat([table, thought])
+        state, memory = self._passes(floor, table, firsts, self.repeats, packed)
         return self.readout(state, floor), Carry(memory, floor.bounds)
 
     def forward(self, boards: Array) -> Heads:

@@ -1,8 +1,5 @@
 """A fully convolutional residual network for boards of any size, at either action level."""
 
-from typing import NamedTuple, cast
-
-import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_linear_bn_eval
@@ -10,16 +7,14 @@ from torch.nn.utils.fusion import fuse_linear_bn_eval
 from agents.networks.base import Heads, Network
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
-from agents.networks.floor_conv import Edges, find_edges, floor_conv, gather_conv
+from agents.networks.floor import Floor
 from agents.networks.floor_graph import (
-    BOX_FEATURE,
     DIRECTED_FEATURES,
     RAW_SCALARS,
     SCALAR_FEATURES,
     encode,
 )
 from agents.networks.fused import Packed, pack, run_blocks
-from agents.networks.rows import Total, peaks_by_row
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
 from sokoban_env.rules import PLAYER
@@ -31,46 +26,6 @@ _INPUTS = {
 _TAPS = join(DIRECTED, SCALAR)
 _SUMMARY_WIDTH = 64
 _DISTANCE_SCALE = 10.0
-
-
-class Floor(NamedTuple):
-    """A FloorGraph as tensors."""
-
-    features: Tensor
-    taps: Tensor
-    owners: Tensor
-    rows: Tensor
-    areas: Tensor  # (n, 1) rows of each board
-    boxes: Tensor  # the rows that hold one
-    players: Tensor  # (n,) rows
-    bounds: Array
-    edges: Edges
-
-    def conv(self, layer: nn.Linear, inputs: Tensor) -> Tensor:
-        if inputs.is_cpu:
-            return floor_conv(inputs, self.edges, layer)
-        return gather_conv(inputs, self.taps, layer)
-
-    def total(self, values: Tensor) -> Tensor:
-        """Sum rows by board."""
-        if values.is_cpu:
-            return cast(Tensor, Total.apply(values, self.bounds))
-        sums = values.new_zeros(len(self.bounds), values.shape[1])
-        return sums.index_add_(0, self.owners, values)[:-1]
-
-    def by_row(self, values: Tensor) -> Tensor:
-        """Give each row its board's values."""
-        return nn.functional.pad(values, (0, 0, 0, 1)).index_select(0, self.owners)
-
-    def log_sum_exp(self, values: Tensor) -> Tensor:
-        if values.is_cpu:
-            peaks, by_row = peaks_by_row(values, self.bounds)
-        else:
-            owners = self.owners[:, None].expand_as(values)
-            peaks = values.new_zeros(len(self.bounds), values.shape[1])
-            peaks.scatter_reduce_(0, owners, values.detach(), "amax", include_self=False)
-            peaks, by_row = peaks[:-1], peaks[self.owners]
-        return self.total((values - by_row).exp()).log() + peaks
 
 
 class Layers:
@@ -121,8 +76,7 @@ class Block(nn.Module):
         active = state.relu()
         hidden = self.norm(floor.conv(self.first, active))
         if self.pool is not None:
-            means = floor.total(active) / floor.areas
-            hidden = hidden.add_(floor.by_row(self.pool(means)))
+            hidden = hidden.add_(floor.by_row(self.pool(floor.mean(active))))
         return floor.conv(self.second, hidden.relu_()).add_(state)
 
     def prepare_for_inference(self) -> None:
@@ -147,22 +101,15 @@ class Readout(nn.Module):
         self.scalars = layers.linear(summary, join(SCALAR, SCALAR), 0.1)
 
     def forward(self, state: Tensor, floor: Floor) -> Heads:
-        active = state.relu()
+        (active, pooled), width = floor.pool(state), state.shape[1]
         scores = self.actions(active)
-        gathered = active.index_select(0, torch.cat([floor.players, floor.boxes]))
-        at_player, at_boxes = gathered.split([len(floor.players), len(floor.boxes)])
         if self.at_player is None:  # a push is scored on its box's cell
-            scores = scores[floor.rows]
+            policy, survival = (each.flatten(1) for each in floor.by_cell(scores).chunk(2, 2))
         else:  # a move on the player's, and every cell votes, since the reason may be far away
-            own = self.at_player(at_player)
-            scores = (own + floor.log_sum_exp(scores))[:, None]
-        means = floor.total(active) / floor.areas
-        on_boxes = torch.zeros_like(means).index_add_(
-            0, floor.owners[floor.boxes], at_boxes, alpha=0.25
-        )
-        pooled = torch.cat([means, on_boxes, *[at_player] * self._values_player], 1)
-        value, distance = self.scalars(self.summary(pooled).relu()).unbind(1)
-        policy, survival = scores[..., :4].flatten(1), scores[..., 4:].flatten(1)
+            own = self.at_player(pooled[:, 2 * width :])
+            policy, survival = (own + floor.log_sum_exp(scores)).chunk(2, 1)
+        read = pooled if self._values_player else pooled[:, : 2 * width]
+        value, distance = self.scalars(self.summary(read).relu()).unbind(1)
         return Heads(policy, value, _DISTANCE_SCALE * (distance + 1), survival)
 
 
@@ -190,11 +137,8 @@ class ResidualNetwork(Network):
         check_boards(boards)
         config = self.layers.config
         graph = encode(boards, walks=not config.pushes, raw=config.inputs == "raw")
-        areas = np.diff(graph.bounds).astype(np.float32)[:, None]
-        boxes = np.flatnonzero(graph.features[:, BOX_FEATURE])
         players = graph.rows[boards.reshape(graph.rows.shape) >= PLAYER]
-        tensors = map(self.tensor, (*graph[:4], areas, boxes, players))
-        return Floor._make((*tensors, graph.bounds, find_edges(graph.taps, graph.owners)))
+        return Floor(graph, players, self.device)
 
     def packed(self) -> Packed | None:
         """The weights for the fused blocks, if those can run. It is good until they change."""

@@ -88,8 +88,8 @@ def add_tile(
     return types.none(out, out_rows, a, a_rows, a_terms, b, b_terms, columns), generate
 
 
-def _on_eight(operation: Callable[[Any, Any, Any], Any]) -> Any:
-    """`out[at:at + 8] = operation(out[at:at + 8], other[start:start + 8])` on flat float32 arrays.
+def _on_vectors(operation: Callable[[Any, Any, Any], Any]) -> Any:
+    """`out[at:] = operation(out[at:], other[start:])` on LANES numbers of flat float32 arrays.
 
     The compiler would not vectorise loops as short as a row of channels.
     """
@@ -103,7 +103,9 @@ def _on_eight(operation: Callable[[Any, Any, Any], Any]) -> Any:
                     context, builder, arguments[index]
                 ).data
                 place = builder.gep(data, [arguments[index + 1]])
-                places.append(builder.bitcast(place, ir.VectorType(ir.FloatType(), 8).as_pointer()))
+                places.append(
+                    builder.bitcast(place, ir.VectorType(ir.FloatType(), LANES).as_pointer())
+                )
             operands = (builder.load(place, align=4) for place in places)
             builder.store(operation(builder, *operands), places[0], align=4)
             return context.get_dummy_value()
@@ -113,8 +115,5 @@ def _on_eight(operation: Callable[[Any, Any, Any], Any]) -> Any:
     return apply
 
 
-add_eight = _on_eight(lambda builder, own, other: builder.fadd(own, other))
-copy_eight = _on_eight(lambda _, own, other: other)
-raise_eight = _on_eight(
-    lambda builder, own, other: builder.select(builder.fcmp_ordered(">", other, own), other, own)
-)
+add_vector = _on_vectors(lambda builder, own, other: builder.fadd(own, other))
+copy_vector = _on_vectors(lambda _, own, other: other)

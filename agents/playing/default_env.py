@@ -1,18 +1,20 @@
 """The env to play an agent in, when its owner gives none."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from agents.envs.interface import Interface, MakeEnv
+from agents.envs.interface import Interface, MakeEnv, new_env
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, fit_board
 from sokoban_env.registration import MAX_EPISODE_STEPS
-from sokoban_env.wrappers import GymSokobanActions, PlayerCentred, PushActions
+from sokoban_env.text import rules_prompt
+from sokoban_env.wrappers import GymSokobanActions, PlayerCentred, PushActions, TextActions
 
 _ASK_FOR_ENV = "pass env=, a function that makes the env that the agent knows"
 
@@ -49,6 +51,23 @@ def _observation_settings(space: Any, tile: int) -> dict[str, Any]:
                 "tile_size": tile,
             }
     raise SokobanError(f"no Sokoban env has the observations {space}; {_ASK_FOR_ENV}")
+
+
+def text_play(
+    reply_to: Any, levels: Sequence[Level], env: MakeEnv | None, max_moves: int | None
+) -> tuple[Callable[[str], str], MakeEnv]:
+    """A function of prompts as an agent, and its env. Each prompt is the rules and the board."""
+    if not callable(reply_to):
+        raise SokobanError("text=True needs a function from a prompt to a reply")
+    if env is None:
+        limit, size = max_moves or MAX_EPISODE_STEPS, np.max([x.shape for x in levels], 0).tolist()
+        settings = {"levels": levels[:1], "size": size, "max_episode_steps": limit}
+        env = partial(_make, partial(TextActions, max_moves=limit), observation="text", **settings)
+    with closing(new_env(env)) as example:
+        if not isinstance(example.action_space, gym.spaces.Text):
+            raise SokobanError("text=True needs an env under TextActions")
+        rules = rules_prompt(example)
+    return lambda board: reply_to(f"{rules}\n\n{board}"), env
 
 
 def default_env(agent: Any, levels: Sequence[Level], max_moves: int | None) -> MakeEnv:

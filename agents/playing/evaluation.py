@@ -1,24 +1,27 @@
 """One evaluator for every agent."""
 
+import bisect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from agents.envs.interface import MakeEnv
-from agents.playing.default_env import default_env
+from agents.playing.default_env import default_env, text_play
 from agents.playing.kinds import as_agent, is_model
 from agents.playing.rollouts import play_in_env
 from agents.playing.standard import check_standard
 from agents.runtime.progress import progress_bar
 from agents.search.results import Result, SolverOptions
 from agents.search.solving import solve_all
+from sokoban_env.errors import SokobanError
 from sokoban_env.level import Level
 from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.sources.arguments import Levels, as_collection
 
 _Z = 1.959964
+Key = TypeVar("Key", int, tuple[int, int])
 
 
 class Estimate(NamedTuple):
@@ -61,13 +64,29 @@ class Evaluation:
         """Of "moves", "pushes", "expansions" or "seconds", over the solved levels."""
         return mean_interval([getattr(result, measure) for result in self.results if result.solved])
 
-    def by_boxes(self) -> dict[int, "Evaluation"]:
-        groups: dict[int, Evaluation] = {}
-        for level, result in zip(self.levels, self.results, strict=True):
-            group = groups.setdefault(level.boxes, Evaluation([], []))
+    def _grouped(self, keys: Iterable[Key]) -> dict[Key, "Evaluation"]:
+        groups: dict[Key, Evaluation] = {}
+        for key, level, result in zip(keys, self.levels, self.results, strict=True):
+            group = groups.setdefault(key, Evaluation([], []))
             group.levels.append(level)
             group.results.append(result)
-        return dict(sorted(groups.items()))
+        return {key: groups[key] for key in sorted(groups)}
+
+    def by_boxes(self) -> dict[int, "Evaluation"]:
+        return self._grouped(level.boxes for level in self.levels)
+
+    def by_difficulty(
+        self, starts: Sequence[int] = (5, 10, 15, 30, 45, 60)
+    ) -> dict[tuple[int, int], "Evaluation"]:
+        """By (low, high) bands of the levels' fewest moves, which it finds by search."""
+        fewest = []
+        for level, best in zip(self.levels, solve_all(self.levels, "move-astar"), strict=True):
+            if best.moves is None:
+                raise SokobanError(f"found no shortest solution for the level {level.title!r}")
+            fewest.append(best.moves)
+        edges = sorted({0, *starts, max(*starts, *fewest, 0) + 1})
+        bands = (bisect.bisect(edges, moves) for moves in fewest)
+        return self._grouped((edges[band - 1], edges[band] - 1) for band in bands)
 
 
 def _results_in_env(
@@ -87,6 +106,7 @@ def evaluate(
     *,
     env: MakeEnv | None = None,
     standard: bool = False,
+    text: bool = False,
     **options: Any,
 ) -> Evaluation:
     """Give an agent one attempt at each valid level.
@@ -102,6 +122,8 @@ def evaluate(
             with its own spaces and 120 steps. A search uses it only to see as `network=` did.
         standard: score on the standard task: four moves, 120 steps, one greedy attempt, and no
             masks, search or planes computed from the rules. An agent that breaks these is refused.
+        text: the agent is a function from a prompt, the rules and the board, to a reply. `env`, if
+            given, has `observation="text"` and `TextActions`.
         options: those of `solve_all`. Play in an env is in this process, and heeds `max_moves`,
             `seed` and `stochastic`.
 
@@ -115,6 +137,8 @@ def evaluate(
     collection = as_collection(levels)
     collection.check_any_valid()
     valid, agent = list(collection.valid()), as_agent(model, algorithm, env)
+    if text:
+        agent, env = text_play(agent, valid, env, options.get("max_moves"))
     if standard:
         check_standard(agent, algorithm, env, options)
         options["max_moves"] = MAX_EPISODE_STEPS

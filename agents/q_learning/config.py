@@ -22,11 +22,11 @@ class DDQNConfig(DQNConfig):
     tau: float = 0.01  # after each gradient step the target keeps 1 - tau of itself
     train_freq: int = 1
     level_repeats: int = 2
-    exploration: str = "boltzmann"
-    temperature: float = 0.01  # on the scale of the reward
-    ucb_constant: float = 2.0
-    augment_batches: bool = True
-    expert_after_failure: bool = True
+    exploration: str = "boltzmann"  # "epsilon", "boltzmann" or "ucb1"
+    temperature: float = 0.01  # of boltzmann, on the scale of the reward
+    ucb_constant: float = 2.0  # higher explores more
+    augment_batches: bool = True  # give each replayed step a random symmetry and placement
+    expert_after_failure: bool = True  # add a solution to the buffer after each failed episode
     pretrain_share: float = 0.6  # of the budget, spent first on regression to expert Q-values
     learning_rate: float = 2e-3
     interaction_rate_factor: float = 0.2  # after pre-training the learning rate is scaled by this

@@ -19,15 +19,16 @@ class RecurrentConfig(TrainingConfig):
     validation_levels: int = 100
     learning_rate: float = 2e-3
     weight_decay: float = 0.0
-    envs: int = 96  # in all; the jobs share them
+    envs: int = 96  # played at once, over all jobs
     rollout: int = 8  # steps of each env for one update, through which gradients flow
-    reward: Reward | str = SHAPED_REWARD
-    max_episode_steps: int = 80
-    gamma: float = 0.97
-    gae_lambda: float = 0.8
-    value_weight: float = 5.0
-    entropy: tuple[float, float] = (0.1, 0.02)  # its weight at the start and at the end
-    give_up_below: float = 0.035  # most steps would be spent in lost positions otherwise
+    reward: Reward | str = SHAPED_REWARD  # a preset's name, or a Reward
+    max_episode_steps: int = 80  # moves before a training episode is cut
+    gamma: float = 0.97  # the discount
+    gae_lambda: float = 0.8  # higher trusts rewards more, and the value less
+    value_weight: float = 5.0  # of the value's error
+    # the weight of the policy's entropy, at the start and at the end
+    entropy: tuple[float, float] = (0.1, 0.02)
+    give_up_below: float = 0.035  # a value so low that the level counts as lost
     give_up_chance: float = 0.25  # of cutting an episode, on each step with so low a value
     give_up_from: int = 300  # updates, before which the value means nothing
     retry: float = 0.0  # without a curriculum: the chance that a failed level is played again

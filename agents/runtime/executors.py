@@ -22,6 +22,7 @@ from sokoban_env.generation.generator import usable_cores
 
 Result = TypeVar("Result")
 _RETRIES = 3
+_MOST_ON_WINDOWS = 61  # Python cannot wait for more processes there
 
 
 class Executor:
@@ -69,7 +70,7 @@ def _start_worker() -> None:
 
 class ProcessExecutor(Executor):
     def __init__(self, workers: int) -> None:
-        self.workers = workers
+        self.workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         self._pool = self._new_pool()
 
     def _new_pool(self) -> ProcessPoolExecutor:
@@ -112,6 +113,11 @@ def _call(function: Callable[..., Result], *arguments: Any) -> Result:
 
 class RayExecutor(Executor):
     def __init__(self, address: str) -> None:
+        if address.strip().lower().removeprefix("ray://") == "local":
+            raise SokobanError(
+                "--ray local would start a cluster, with Ray's dashboard process; "
+                "use --jobs on one machine, or give the address of a running cluster"
+            )
         require("ray")
         import ray
 
@@ -125,7 +131,16 @@ class RayExecutor(Executor):
         self._call = ray.remote(max_retries=_RETRIES)(_call)
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-        return partial(self._ray.get, self._call.remote(function, *arguments))
+        return partial(self._result, self._call.remote(function, *arguments))
+
+    def _result(self, task: Any) -> Any:
+        try:
+            return self._ray.get(task)
+        except self._ray.exceptions.RayTaskError as error:
+            raise error.cause from error  # its own message is a traceback
+        except self._ray.exceptions.RayError as error:
+            cause = str(error).strip().partition("\n")[0]
+            raise SokobanError(f"Ray workers keep dying, or cannot be reached: {cause}") from error
 
     def close(self) -> None:
         if self._owns_connection:

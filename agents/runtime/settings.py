@@ -1,13 +1,17 @@
 """Frozen config dataclasses from plain data, with one clear line for each mistake."""
 
+import difflib
+import inspect
+import re
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields, is_dataclass
 from typing import Any, TypeVar
 
 from sokoban_env.errors import SokobanError, check_share
 
 Config = TypeVar("Config")
 STRICT = {"extra": "forbid", "allow_inf_nan": False}  # a dataclass's `__pydantic_config__`
+_FIELD = re.compile(r"^(?:    # (.*)\n)?    (\w+): [^#\n]*(?:# (.*))?$", re.MULTILINE)
 
 
 def from_data(kind: type[Config], data: Any) -> Config:
@@ -25,14 +29,39 @@ def from_data(kind: type[Config], data: Any) -> Config:
         raise SokobanError(f"setting {name}: {first['msg']}, not {first['input']!r}") from None
 
 
+def _no_such_setting(name: str, data: dict[str, Any]) -> SokobanError:
+    dotted = [f"{key}.{part}" for key, of in data.items() if isinstance(of, dict) for part in of]
+    by_last_part = {each.rpartition(".")[2]: each for each in (*dotted, *data)}
+    known = by_last_part | {each: each for each in dotted}
+    nearest = difflib.get_close_matches(name, known, 1)
+    hint = f"did you mean {known[nearest[0]]}?" if nearest else "--show lists them all"
+    return SokobanError(f"there is no setting {name}; {hint}")
+
+
+def descriptions(config: Any) -> dict[str, str]:
+    """What each setting does: the comment beside its field, or on the line above."""
+    comments = {}
+    for kind in filter(is_dataclass, reversed(type(config).__mro__)):
+        for above, name, beside in _FIELD.findall(inspect.getsource(kind)):
+            comments |= {name: beside or above} if beside or above else {}
+    found = {}
+    for name in (each.name for each in fields(config)):
+        found[name] = comments.get(name, "")
+        if is_dataclass(part := getattr(config, name)):
+            found |= {f"{name}.{inner}": text for inner, text in descriptions(part).items()}
+    return found
+
+
 def with_changes(config: Config, changes: Mapping[str, Any]) -> Config:
     """A validated copy. Dotted names reach inside, as in "network.channels"."""
     data = asdict(config)  # type: ignore[call-overload]
     for name, value in changes.items():
         outer, _, inner = name.partition(".")
-        if inner and not isinstance(data.get(outer), dict):
-            raise SokobanError(f"there is no setting {name}")
-        (data[outer] if inner else data)[inner or outer] = value
+        within = data.get(outer) if inner else data
+        is_replaced = bool(inner) and outer in changes  # perhaps by some of its fields alone
+        if not isinstance(within, dict) or not (is_replaced or (inner or outer) in within):
+            raise _no_such_setting(name, data)
+        within[inner or outer] = value
     return from_data(type(config), data)
 
 

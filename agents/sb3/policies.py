@@ -28,7 +28,12 @@ def _board_shape(space: spaces.Space[Any]) -> tuple[int, int]:
 
 
 def _boards(observations: Tensor) -> Array:
-    return boards_of(observations.cpu().numpy())
+    values = observations.cpu().numpy()
+    if (values * values != values).any():
+        raise SokobanError(
+            "these observations are not all 0 or 1; under VecNormalize, pass norm_obs=False"
+        )
+    return boards_of(values)
 
 
 class PropositionsExtractor(BaseFeaturesExtractor):
@@ -71,6 +76,15 @@ class _Columns(nn.Module):
         return features[:, self._columns]
 
 
+def _check_actions(extractor: Any, space: Any) -> None:
+    count = extractor.features_dim - 1
+    if space != spaces.Discrete(count):
+        raise SokobanError(
+            f"the network chooses among {count} {extractor.config.actions}, and the env's actions "
+            f'are {space}; a network of pushes goes with PushActions or actions="pushes"'
+        )
+
+
 class _NetworkHeads:
     """Replaces SB3's own output layers by the network's."""
 
@@ -78,6 +92,7 @@ class _NetworkHeads:
     value_net: Any
 
     def _build(self: Any, lr_schedule: Any) -> None:
+        _check_actions(self.features_extractor, self.action_space)
         self._build_mlp_extractor()
         self.action_net, self.value_net = _Columns(slice(-1)), _Columns(slice(-1, None))
         self.optimizer = self.optimizer_class(
@@ -96,6 +111,7 @@ class MaskableNetworkPolicy(_NetworkHeads, MaskableActorCriticPolicy):
 class QNetworkPolicy(DQNPolicy):
     def make_q_net(self) -> QNetwork:
         network = super().make_q_net()
+        _check_actions(network.features_extractor, self.action_space)
         network.q_net = nn.Sequential(_Columns(slice(-1)))
         return network
 
@@ -107,18 +123,24 @@ def policy_for(
 
     `PPO(env=env, **policy_for(PPO, load_model("general")))` goes on from an imitation policy.
     """
-    stock = algorithm.policy_aliases["MlpPolicy"]
+    stock = algorithm.policy_aliases.get("MlpPolicy", object)
     bases = (DQNPolicy, MaskableActorCriticPolicy, ActorCriticPolicy)
     policies = (QNetworkPolicy, MaskableNetworkPolicy, NetworkPolicy)
-    policy = next(
-        ours for base, ours in zip(bases, policies, strict=True) if issubclass(stock, base)
-    )
+    fitting = [ours for base, ours in zip(bases, policies, strict=True) if issubclass(stock, base)]
+    if not fitting:
+        raise SokobanError(
+            f"policy_for serves A2C, PPO, MaskablePPO and DQN, not {algorithm.__name__}; give that "
+            'its own policy, with policy_kwargs={"features_extractor_class": PropositionsExtractor}'
+        )
+    policy = fitting[0]
     values = "q" if policy is QNetworkPolicy else "return"
     if isinstance(network, Model):
         start, config = network.with_values(values), replace(network.config, values=values)
     else:
         default = NetworkConfig("window", "moves", channels=256, masks=False)
         start, config = None, replace(network or default, values=values)
+    if config.architecture == "recurrent":
+        raise SokobanError("SB3 cannot carry the recurrent network's state; use train('recurrent')")
     extractor = {"config": config, "start": start}
     arguments = {
         "features_extractor_class": _NetworkExtractor,

@@ -1,15 +1,14 @@
 """Solve through PDDL with Fast Downward and the FF heuristic (Schmidt 2020, 5.1)."""
 
 import contextlib
-import os
 import re
-import signal
 import subprocess
 import sys
 import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
+from agents.runtime import tether
 from agents.runtime.extras import require
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
 from sokoban_env.errors import SokobanError
@@ -40,6 +39,7 @@ def _run(folder: Path, budget: Budget) -> int | None:
     memory = f"{max(int(budget.options.memory_mb), _SMALLEST_MEMORY_MB)}M"
     limits = ["--overall-memory-limit", memory] if sys.platform == "linux" else []
     command = [
+        *(sys.executable, "-I", tether.__file__),
         sys.executable,
         str(_driver()),
         *limits,
@@ -51,7 +51,12 @@ def _run(folder: Path, budget: Budget) -> int | None:
     most = budget.options.iterations or float("inf")
     with (folder / "log").open("wb") as log:
         process = subprocess.Popen(
-            command, cwd=folder, stdout=log, stderr=log, start_new_session=True
+            command,
+            cwd=folder,
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
         )
     try:
         while not budget.out_of_time and _expansions(folder / "log") <= most:
@@ -59,9 +64,7 @@ def _run(folder: Path, budget: Budget) -> int | None:
                 return process.wait(0.05)
         return None
     finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL) if os.name == "posix" else process.kill()
-            process.wait()
+        process.communicate(b"stop")
 
 
 def plan(board: Array, budget: Budget) -> Outcome:

@@ -13,16 +13,16 @@ from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike, atomic_path
 from sokoban_env.kernels.jit import Array
 
-VERSIONS = {"model": 1, "checkpoint": 1, "dataset": 1, "run": 1}
+VERSIONS = {"model": 1, "checkpoint": 2, "dataset": 1, "run": 1}
 
 
 def check_version(kind: str, header: Any, path: PathLike) -> None:
     if not isinstance(header, dict) or header.get("format") != f"sokoban-{kind}":
         raise SokobanError(f"{path} is not a Sokoban {kind} file")
-    if str(header.get("version")) != str(VERSIONS[kind]):
+    if str(header.get("version")) not in map(str, range(1, VERSIONS[kind] + 1)):
         raise SokobanError(
             f"{path} has {kind} format {header.get('version')}, and this release reads "
-            f"{VERSIONS[kind]}; upgrade the package"
+            f"up to {VERSIONS[kind]}; upgrade the package"
         )
 
 
@@ -73,7 +73,10 @@ def save(path: PathLike, kind: str, tree: dict[str, Any]) -> None:
     with atomic_path(path) as temporary:
         temporary.touch()
         usual_mode = temporary.stat().st_mode
-        save_file(arrays, temporary, {**header, "crc32": _checksum(content, arrays)})
+        try:
+            save_file(arrays, temporary, {**header, "crc32": _checksum(content, arrays)})
+        except SafetensorError as error:
+            raise OSError(str(error)) from error
         temporary.chmod(usual_mode)  # safetensors leaves its files private
 
 

@@ -25,7 +25,7 @@ from sokoban_env.files import PathLike
 from sokoban_env.generation.generator import usable_cores
 
 # Each package has `config.PRESETS[algorithm][preset]` and `trainer.TRAINER`.
-_PACKAGES = {
+ALGORITHMS = {
     "a2c": "agents.sb3",
     "ppo": "agents.sb3",
     "maskable-ppo": "agents.sb3",
@@ -39,13 +39,16 @@ _PACKAGES = {
 _DATA_PARALLEL = ("recurrent", "imitation", "exit", "forecast")
 
 
+def presets_of(algorithm: str) -> dict[str, TrainingConfig]:
+    check_choice("the algorithm", algorithm, ALGORITHMS)
+    return dict(import_module(f"{ALGORITHMS[algorithm]}.config").PRESETS[algorithm])
+
+
 def preset_config(algorithm: str, preset: str = "default") -> TrainingConfig:
     """The settings that `train` starts from, as a frozen dataclass."""
-    check_choice("the algorithm", algorithm, _PACKAGES)
-    presets = import_module(f"{_PACKAGES[algorithm]}.config").PRESETS[algorithm]
+    presets = presets_of(algorithm)
     check_choice(f"the preset of {algorithm}", preset, presets)
-    config: TrainingConfig = presets[preset]
-    return config
+    return presets[preset]
 
 
 def _trainer(stack: ExitStack, algorithm: str, config: TrainingConfig, means: Means) -> Trainer:
@@ -54,7 +57,7 @@ def _trainer(stack: ExitStack, algorithm: str, config: TrainingConfig, means: Me
     executor = stack.enter_context(
         open_executor(1, config.ray) if is_alone else TeamExecutor(means.team)
     )
-    make = import_module(f"{_PACKAGES[algorithm]}.trainer").TRAINER
+    make = import_module(f"{ALGORITHMS[algorithm]}.trainer").TRAINER
     trainer: Trainer = make(config, means._replace(executor=executor))
     return trainer
 

@@ -27,36 +27,36 @@ def stored_curriculum(stored: Any) -> Any:
 class TrainingConfig:
     __pydantic_config__ = STRICT
 
-    seed: int = 0
-    minutes: float = 10.0
+    seed: int = 0  # of the weights, the levels and all that is drawn
+    minutes: float = 10.0  # the budget, compilation aside
     steps: int | None = None  # replaces `minutes`; only this budget gives repeatable runs
 
-    size: Size = (10, 10)
-    boxes: Span | None = None
-    walk_steps: int | None = None
-    solution_moves: Lengths | None = None
-    solution_pushes: Lengths | None = None
-    starts_per_room: int = 1
-    split: str | None = None
+    size: Size = (10, 10)  # of generated levels, with the outer wall; a side may be a range
+    boxes: Span | None = None  # in generated levels: a number or a range
+    walk_steps: int | None = None  # more carve larger rooms
+    solution_moves: Lengths | None = None  # a range for the fewest moves of a generated level
+    solution_pushes: Lengths | None = None  # the same for pushes
+    starts_per_room: int = 1  # with such a range: levels taken from each room
+    split: str | None = None  # "train", "valid" or "test", which share no level
     levels: tuple[str, ...] = ()  # files, folders, names or XSB; if given, nothing is generated
     exclude: str | tuple[str, ...] | None = None  # levels never to train on
     curriculum: AnyCurriculum | None = None  # None: always the levels as they were asked for
     env: dict[str, Any] | None = None  # facts about a user's env, which then decides on the levels
     validation_levels: int = 200  # held out of training, for the learning curve
 
-    network: NetworkConfig = field(default_factory=NetworkConfig)
+    network: NetworkConfig = field(default_factory=NetworkConfig)  # what is trained
     start_from: str | None = None  # a model whose network and weights replace `network`
-    optimizer: str = "muon"  # or "adam"
-    learning_rate: float = 4e-3
+    optimizer: str = "muon"  # "muon", "adam" or "rmsprop"
+    learning_rate: float = 4e-3  # before it falls
     decay_share: float = 0.7  # the rate falls linearly to 0 over this last share of the budget
-    weight_decay: float = 0.02
-    batch_size: int = 128
+    weight_decay: float = 0.02  # weights shrink by this times the rate at each update
+    batch_size: int = 128  # states in one gradient step, over all jobs
 
-    device: str = "cpu"
+    device: str = "cpu"  # "cpu", "cuda", "mps" or "auto"
     threads: int = 1  # of torch; the small default networks gain nothing from more
     jobs: int = 1  # processes that share the work; 0 means one a core
     ray: str | None = None  # the address of a Ray cluster, for labelling and self-play
-    checkpoint_seconds: float = 60.0
+    checkpoint_seconds: float = 60.0  # between saves
 
     def __post_init__(self) -> None:
         check_positive(self, "minutes", "steps", "learning_rate", "batch_size", "threads")

@@ -36,7 +36,7 @@ class ExpertConfig:
     noise: float = 0.3  # exact: the chance of a random action that keeps the level solvable
     easy_share: float = 0.1  # exact: the chance of keeping a state where little can go wrong
     dead_share: float = 0.05  # deadlocked states, as negatives for the value
-    memory_mb: float = 256.0
+    memory_mb: float = 256.0  # for the table or the search of one level
     iterations: int = 200_000  # of A*
     time_limit: float = 60.0  # of the PDDL planner
 

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from agents.models import MODEL_FILE, Model
 from agents.runtime.clock import clock
 from agents.runtime.progress import progress_bar
-from agents.storage.runs import Row, Run
+from agents.storage.logs import Row
+from agents.storage.runs import Run
 from agents.training.config import TrainingConfig
 from agents.training.trainer import Trainer
 
@@ -64,7 +65,7 @@ class TrainingLoop:
 
     def _log(self, figures: Row) -> None:
         stage = {"stage": self.trainer.stage} if self.trainer.curriculum else {}
-        self.run.log(
+        self.run.log.add(
             {"steps": self.trainer.steps, "minutes": self.seconds / 60, **stage, **figures}
         )
 
@@ -81,11 +82,13 @@ class TrainingLoop:
             if self.trainer.levels.pool is None
             else {},
         }
+        if (rate := self.run.log.outline[-1].get("validation_solve_rate")) is not None:
+            model.about["validation_solve_rate"] = rate
         model.save(self.run.folder / MODEL_FILE)
         return model
 
     def train(self, show_progress: bool) -> Model:
-        if not self.run.history:
+        if not self.run.log.outline:
             self._log(self._validate(force=True))
             if self.trainer.team.size > 1:  # so that a worker's death always leaves a checkpoint
                 self._save()
@@ -101,7 +104,7 @@ class TrainingLoop:
                 self.trainer.iterations += 1
                 self.seconds = clock() - origin
                 self._log(figures | self._validate(force=self.progress >= 1))
-                shown |= self.run.history[-1]
+                shown |= self.run.log.outline[-1]
                 show(self.progress, _summary(shown))
                 if self.seconds - saved_at >= self.config.checkpoint_seconds and self.progress < 1:
                     self._save()

@@ -27,12 +27,13 @@ class Curriculum:
     `dataclasses.asdict` gives the whole state, for checkpoints.
     """
 
-    stage: int = 1
-    min_solve_rate: float = 0.5
-    min_iterations: int = 10
-    plateau: float = 0.01
-    mastery: float = 0.9
+    stage: int = 1  # from 1 to 100
+    min_solve_rate: float = 0.5  # for a promotion
+    min_iterations: int = 10  # before a promotion
+    plateau: float = 0.01  # how near its recent mean the solve rate must be
+    mastery: float = 0.9  # a solve rate that needs no plateau
     stride: int = 1  # stages gained at a promotion
+    # the solve rates of the last iterations
     recent_rates: list[float] = field(default_factory=list)
     per_stage: bool = False  # count the iterations, and take their mean, anew at each stage
 
@@ -78,11 +79,11 @@ class DifficultyCurriculum:
     played again. `dataclasses.asdict` gives the whole state, for checkpoints.
     """
 
-    stage: int = 3
+    stage: int = 3  # the most moves that a level needs
     target: float = 0.5  # the solve rate to hold
     pace: float = 0.3  # the stage grows by this share for each unit of solve rate above the target
-    last_stage: int = 100
-    retry_from: int = 40
+    last_stage: int = 100  # the stage stops here
+    retry_from: int = 40  # the stage from which failed levels are played again
     most_retry: float = 0.5  # the chance of playing a failed level again, 20 stages later
     fraction: float = 0.0  # of the way to the next stage
     kind: Literal["difficulty"] = "difficulty"  # tells the curricula apart in a stored run

@@ -12,7 +12,7 @@ import numpy as np
 from sokoban_env.errors import GenerationError, SokobanError, check_integer
 from sokoban_env.generation.by_distance import Aim, Work, borrowed_work, make_rooms
 from sokoban_env.generation.puzzles import Recipe, make_puzzles
-from sokoban_env.generation.reverse_play import new_reverse_play
+from sokoban_env.generation.reverse_play import ReversePlay, new_reverse_play
 from sokoban_env.generation.splits import split_number
 from sokoban_env.kernels.backward import LONGEST
 from sokoban_env.kernels.jit import Array
@@ -210,7 +210,20 @@ class LevelGenerator:
             list(pool.map(lambda part: fill(streams[part], rooms[part]), parts))
         return rooms
 
-    def _fill(self, streams: Array, rooms: Array) -> None:
+    def played_backwards(self, seed: int) -> tuple[Array, Iterator[int]]:
+        """A board of the default kind, and the pushes that undo the play that made it."""
+        rooms = np.zeros((1, 1, *self.shape), np.uint8)
+        path = self._fill(np.array([seed], np.uint64), rooms).best_path
+
+        def pushes() -> Iterator[int]:
+            steps = -self.shape[1], 1, self.shape[1], -1
+            for source, target in path[: (path[:, 0] < 0).argmax()][::-1].tolist():
+                if source != target:
+                    yield 4 * target + steps.index(source - target)
+
+        return rooms[0, 0], pushes()
+
+    def _fill(self, streams: Array, rooms: Array) -> ReversePlay:
         recipe = self._recipe
         work = new_reverse_play(self.shape, recipe.boxes[1], recipe.depth, recipe.positions)
         floor = np.empty(rooms[0, 0].size, np.int64)
@@ -218,6 +231,7 @@ class LevelGenerator:
             raise self._failure(
                 "use fewer boxes, a larger size, more walk_steps or room tries, or a lower stage"
             )
+        return work
 
     def _fill_by_distance(self, streams: Array, rooms: Array) -> None:
         aim, flat, done = self._aim, rooms.reshape(len(rooms), self.starts_per_room, -1), 0

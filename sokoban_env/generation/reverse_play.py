@@ -1,5 +1,6 @@
 """Pull boxes off their goals by random depth-first search, and keep the best-scoring state."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,13 @@ class ReversePlay(NamedTuple):
     coordinates: Array  # (cells, 2)
     frontier: Array  # (frames, 8) a stack
     path: Array  # (depth + 1, 2) the pulls that lead to the current state
+    best_path: Array  # (depth + 3, 2) the same for the best state; -1 ends it
     visited: Array  # open-addressed fingerprints; a clash only skips a state
+
+
+@lru_cache(8)
+def _coordinates(shape: tuple[int, int]) -> Array:
+    return np.stack(np.divmod(np.arange(shape[0] * shape[1]), shape[1]), axis=1)
 
 
 def new_reverse_play(shape: tuple[int, int], boxes: int, depth: int, positions: int) -> ReversePlay:
@@ -33,9 +40,10 @@ def new_reverse_play(shape: tuple[int, int], boxes: int, depth: int, positions: 
         np.zeros(boxes, np.int64),
         np.zeros(boxes + 1, np.int64),
         np.zeros(size, np.int64),
-        np.stack(np.divmod(np.arange(size), shape[1]), axis=1),
+        _coordinates(shape),
         np.zeros((8 * depth + 9, 8), np.int64),
         np.zeros((depth + 1, 2), np.int64),
+        np.zeros((depth + 3, 2), np.int64),
         np.empty(1 << (2 * positions + 16).bit_length(), np.uint32),
     )
 
@@ -154,6 +162,10 @@ def play_in_reverse(
                     work.best[boxes] = player + step
                     if pull:
                         work.best[child[_LAST_BOX]] = player
+                    for at in range(applied):
+                        work.best_path[at, 0], work.best_path[at, 1] = path[at, 0], path[at, 1]
+                    copy_into(work.best_path[applied], child[_SOURCE : _TARGET + 1])
+                    work.best_path[applied + 1, 0] = -1
                 top += applied < max_depth
     for box in range(boxes):
         cells[work.boxes[box]] ^= BOX

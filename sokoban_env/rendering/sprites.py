@@ -3,6 +3,8 @@
 Shape tells every state apart: a goal is a diamond, a box a square, and the player round.
 """
 
+import colorsys
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
@@ -23,6 +25,7 @@ _CRATE, _CRATE_EDGE = (236, 166, 66), (140, 84, 24)
 _PLACED, _PLACED_EDGE = (34, 158, 118), (14, 92, 70)
 _PLAYER, _PLAYER_ON_GOAL = (38, 104, 214), (120, 62, 190)
 _WHITE: Colour = (255, 255, 255)
+SECOND_PLAYER: Colour = (30, 30, 36)
 _CANVAS = 256
 _MOST_UNROLLED = 6
 _STATES = np.array(
@@ -38,7 +41,8 @@ def _diamond(pen: ImageDraw.ImageDraw, radius: float, colour: Colour) -> None:
     pen.polygon(_at(4, 4 - radius, 4 + radius, 4, 4, 4 + radius, 4 - radius, 4), colour)
 
 
-def _draw_tile(flags: int) -> Image.Image:
+def _draw_tile(flags: int, piece: Colour | None = None, goal: Colour | None = None) -> Image.Image:
+    """`piece` and `goal` replace the usual colours."""
     image = Image.new("RGB", (_CANVAS, _CANVAS), _MORTAR if flags == WALL else _SEAM)
     pen = ImageDraw.Draw(image)
     if flags == WALL:
@@ -48,21 +52,24 @@ def _draw_tile(flags: int) -> Image.Image:
     pen.rectangle(_at(0.12, 0.12, 7.88, 7.88), _FLOOR)
     if flags & BOX:
         face, edge = (_PLACED, _PLACED_EDGE) if flags & GOAL else (_CRATE, _CRATE_EDGE)
+        face, edge = (piece, BACKGROUND) if piece else (face, edge)
         pen.rounded_rectangle(_at(0.4, 0.4, 7.6, 7.6), 22, face, edge, 20)
         if flags & GOAL:
             _diamond(pen, 2.3, _WHITE)
+            if goal and goal != piece:
+                _diamond(pen, 1.8, goal)
         else:
             pen.line(_at(1, 1, 7, 7), edge, 16)
             pen.line(_at(1, 7, 7, 1), edge, 16)
     elif flags & PLAYER:
         for x, y in ((0, 0), (8, 0), (0, 8), (8, 8)) if flags & GOAL else ():
-            pen.polygon(_at(x, y, abs(x - 2.6), y, x, abs(y - 2.6)), _GOAL)
-        pen.ellipse(_at(0.8, 0.8, 7.2, 7.2), _PLAYER_ON_GOAL if flags & GOAL else _PLAYER)
+            pen.polygon(_at(x, y, abs(x - 2.6), y, x, abs(y - 2.6)), goal or _GOAL)
+        pen.ellipse(_at(0.8, 0.8, 7.2, 7.2), piece or _plain_colour(flags))
         for left in (2.1, 4.8):
             pen.ellipse(_at(left, 2.6, left + 1.1, 4.2), _WHITE)
         pen.arc(_at(2.6, 3.6, 5.4, 6), 30, 150, _WHITE, 11)
     elif flags & GOAL:
-        _diamond(pen, 2.4, _GOAL)
+        _diamond(pen, 2.4, goal or _GOAL)
     return image
 
 
@@ -115,6 +122,31 @@ def draw_boards(boards: Array, tile_size: int) -> Array:
     pixels = np.empty((len(cells), tile_size, width * tiles.shape[2]), tiles.dtype)
     _paint(cells, tiles, words, pixels)
     return pixels.view(np.uint8).reshape(*batch, height * tile_size, width * tile_size, 3)
+
+
+def pair_colour(number: int) -> Colour:
+    """Hues a golden angle apart, so that any number of them differ."""
+    red, green, blue = colorsys.hsv_to_rgb((0.07 + 0.382 * number) % 1, 0.8, 0.88)
+    return round(255 * red), round(255 * green), round(255 * blue)
+
+
+@cache
+def _own_tile(flags: int, size: int, piece: Colour | None, goal: Colour | None) -> Array:
+    if size < 4:
+        faded = goal and tuple((value + 255) // 2 for value in goal)
+        return np.array(piece or (_plain_colour(flags) if flags & PLAYER else faded), np.uint8)
+    return np.asarray(_draw_tile(flags, piece, goal).resize((size, size), Image.Resampling.BOX))
+
+
+def recolour(
+    pixels: Array, board: Array, colours: Mapping[int, tuple[Colour | None, Colour | None]]
+) -> Array:
+    """Draw some cells of a board's picture again, with other colours for piece and goal."""
+    size = len(pixels) // len(board)
+    for cell, own in colours.items():
+        top, left = (size * each for each in divmod(cell, board.shape[1]))
+        pixels[top : top + size, left : left + size] = _own_tile(board.item(cell), size, *own)
+    return pixels
 
 
 def read_boards(pictures: Array, tile_size: int) -> Array:

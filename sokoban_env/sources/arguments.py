@@ -9,15 +9,18 @@ from sokoban_env.errors import SokobanError, check_integer
 from sokoban_env.files import PathLike
 from sokoban_env.formats import load_levels
 from sokoban_env.generation.generator import LevelGenerator, size_spans
-from sokoban_env.level import Level, as_level
+from sokoban_env.level import InvalidLevel, Level, Solution, as_level
 from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.sources.fresh import FreshLevels
 from sokoban_env.sources.held_out import HeldOut
 from sokoban_env.sources.pool import Pool
 from sokoban_env.sources.supply import LevelSupply
+from sokoban_env.specs import from_fields
 
 Levels: TypeAlias = PathLike | Level | Iterable[Level | PathLike]
 
+SUPPLY_ARGUMENTS = {"size", "boxes", "stage", "generator", "levels", "split"}
+SUPPLY_ARGUMENTS |= {"solution_moves", "solution_pushes"}
 _RENAMED = {
     "dim_room": "size=(height, width)",
     "num_boxes": "boxes",
@@ -38,15 +41,26 @@ def names_a_file(source: object) -> bool:
     return isinstance(source, os.PathLike) or (isinstance(source, str) and "\n" not in source)
 
 
+def _as_part(source: Any) -> Level | LevelCollection:
+    if isinstance(source, Mapping) and "_text" in source:  # a Level's fields
+        if source.get("error"):
+            return InvalidLevel(source["_text"], source["error"], source["title"])
+        saved = [from_fields(Solution, each) for each in source["solutions"]]
+        return Level(*(source[name] for name in ("_text", "title", "author", "notes")), saved)
+    return load_levels(source) if names_a_file(source) else as_level(source)
+
+
 def as_collection(levels: Levels) -> LevelCollection:
     """Accept a path, a collection's name, XSB text, a Level, or any number of these."""
     if isinstance(levels, LevelCollection):
         return levels
+    if isinstance(levels, Mapping):  # from a spec's JSON
+        levels = levels.get("members", [levels])
     is_many = isinstance(levels, Iterable) and not isinstance(levels, str)
     if not is_many and not isinstance(levels, Level | str):
         return load_levels(levels)  # type: ignore[arg-type]
     parts: Iterable[Any] = levels if is_many else [levels]  # type: ignore[assignment]
-    return LevelCollection(load_levels(p) if names_a_file(p) else as_level(p) for p in parts)
+    return LevelCollection(map(_as_part, parts))
 
 
 def make_supply(
@@ -71,6 +85,8 @@ def make_supply(
     if levels is None:
         if sweep:
             raise SokobanError("sweep needs levels=")
+        if isinstance(generator, Mapping):
+            generator = from_fields(LevelGenerator, generator)
         generator = replace(generator or LevelGenerator(), **given)
         return FreshLevels(slots, generator, held_out, stage, repeats)
     size, split = given.pop("size", None), given.pop("split", None)

@@ -28,8 +28,12 @@ class BoardBlock:
         return Level.from_board(self.boards[index], str(self.numbers[index]))
 
 
+@dataclass(init=False, repr=False, eq=False)
 class LevelCollection(Sequence[Level]):
     """An immutable sequence of levels, in which an `InvalidLevel` stands for each bad board."""
+
+    # Gymnasium writes a dataclass's fields into a spec's JSON; this one is made only then.
+    members: Any = property(list)  # noqa: RUF009
 
     def __init__(self, parts: Iterable["Level | BoardBlock | LevelCollection"]) -> None:
         self._parts: list[Level | BoardBlock] = []

@@ -3,6 +3,7 @@
 from sokoban_env.wrappers.actions import GymSokobanActions, PushActions
 from sokoban_env.wrappers.episodes import EndOnDeadlock, RandomSymmetry
 from sokoban_env.wrappers.expert import ExpertInfo
+from sokoban_env.wrappers.text import TextActions
 from sokoban_env.wrappers.views import PadObservation, PlayerCentred
 
 __all__ = [
@@ -13,4 +14,5 @@ __all__ = [
     "PlayerCentred",
     "PushActions",
     "RandomSymmetry",
+    "TextActions",
 ]

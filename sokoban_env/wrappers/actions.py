@@ -1,5 +1,7 @@
 """Other action spaces."""
 
+from typing import Any
+
 import gymnasium as gym
 import numpy as np
 
@@ -7,6 +9,7 @@ from sokoban_env.deadlocks.quick import safe_pushes
 from sokoban_env.env import check_action
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.pushes import Router, legal_pushes
+from sokoban_env.nine_actions import PUSHING, action_info, action_names, direction_of
 from sokoban_env.rules import BOX, DOWN, LEFT, RIGHT, UP
 from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
@@ -55,16 +58,21 @@ class GymSokobanActions(SokobanWrapper):
     0 does nothing; 1-4 push up, down, left and right, or walk if there is no box; 5-8 only walk.
     """
 
-    _DIRECTIONS = (("up", UP), ("down", DOWN), ("left", LEFT), ("right", RIGHT))
-    PUSHING = (1, 4, 2, 3)  # the action that does what each of the env's four does
+    PUSHING, _NAMES = PUSHING, action_names()
 
     def __init__(self, env: Env) -> None:
         super().__init__(env)
         self.action_space = gym.spaces.Discrete(9)
 
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | action_info(self._NAMES[0], False, False)
+
     def step(self, action: int) -> Step:
         action = check_action(action, 9)
-        name, direction = self._DIRECTIONS[(action - 1) % 4]
+        direction = direction_of(action)
         before, width = self.game.get_state(), self.game.shape[1]
         ahead = before.player + {UP: -width, RIGHT: 1, DOWN: width, LEFT: -1}[direction]
         faces_box = bool(before.cells[ahead] & BOX)
@@ -72,8 +80,5 @@ class GymSokobanActions(SokobanWrapper):
             self.game.stand_still()
         observation, reward, terminated, truncated, info = self.env.step(direction)
         moved = self.game.get_state().player != before.player
-        info["action.name"] = (
-            f"{'move' if action > 4 else 'push'} {name}" if action else "no operation"
-        )
-        info["action.moved_player"], info["action.moved_box"] = moved, moved and faces_box
+        info |= action_info(self._NAMES[action], moved, moved and faces_box)
         return observation, reward, terminated, truncated, info

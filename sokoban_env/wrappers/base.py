@@ -26,6 +26,8 @@ class SokobanWrapper(gym.Wrapper[Array, Any, Array, Any], gym.utils.RecordConstr
     numbers_cells = False  # whether its actions go by rows and columns
 
     def __init__(self, env: Env, **arguments: Any) -> None:
+        if variant := getattr(env.unwrapped, "variant", None):
+            raise SokobanError(f"{type(self).__name__} goes by the plain rules, not {variant}'s")
         if not isinstance(env.unwrapped, SokobanEnv):
             raise SokobanError(
                 f"{type(self).__name__} wraps one Sokoban env; gym.make_vec has arguments of its "

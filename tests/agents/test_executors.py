@@ -7,7 +7,7 @@ import torch
 
 from agents import solve_all, train
 from agents.runtime.executors import open_executor
-from sokoban_env import load_levels
+from sokoban_env import SokobanError, load_levels
 
 SETTINGS = {
     "size": (6, 6),
@@ -79,3 +79,11 @@ def test_ray_gives_the_local_result_though_a_worker_is_killed(ray_address, tmp_p
 def test_ray_solves_batches(ray_address):
     solutions = partial(solve_all, load_levels("starter")[:8], "astar")
     assert [r.solution for r in solutions(ray=ray_address)] == [r.solution for r in solutions()]
+
+
+def test_a_ray_worker_that_always_crashes_gives_one_line(ray_address, monkeypatch):
+    monkeypatch.setattr("agents.runtime.executors._RETRIES", 0)
+    with open_executor(ray=ray_address) as executor, pytest.raises(SokobanError) as caught:
+        executor.submit(os._exit, 1)()
+    assert "keep dying" in str(caught.value)
+    assert "\n" not in str(caught.value)

@@ -43,8 +43,13 @@ def test_the_fused_blocks_equal_plain_torch():
 
     results = []
     for start, packed in ((state, network.packed()), (state.as_subclass(Plain), None)):
-        end = squash(network.run_blocks(start, floor, packed))
-        summary = floor.log_sum_exp(end).sum() + (end * weights)[1:].sum()
+        firsts = floor.bounds[:-1] * (np.arange(len(BOARDS)) % 2)
+        end = squash(
+            network.run_blocks(floor.add_boards(start, start.sin(), firsts), floor, packed)
+        )
+        active, pooled = floor.pool(end)
+        summary = floor.log_sum_exp(end).sin().sum() + pooled.square().sum()
+        summary = summary + (active * weights)[1:].sum()
         of_state, *of_weights = torch.autograd.grad(summary, wanted)
         results.append(
             [each.as_subclass(torch.Tensor) for each in (end, of_state[1:], *of_weights)]

@@ -7,7 +7,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from agents import evaluate, load_model
+from agents import NetworkConfig, evaluate, load_model
 from agents.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
 from agents.q_learning.expert_values import expert_q_values, expert_transitions
 from agents.sb3 import (
@@ -17,7 +17,7 @@ from agents.sb3 import (
     policy_for,
     to_model,
 )
-from sokoban_env import Curriculum, Level, LevelGenerator, PushActions
+from sokoban_env import Curriculum, Level, LevelGenerator, PushActions, SokobanError
 from sokoban_env.observations import boards_of, propositions
 from sokoban_env.registration import PRESETS
 from sokoban_env.rewards import Scorer
@@ -134,3 +134,22 @@ def test_double_dqn_samples_true_transitions_and_its_target_lags(exploration):
     old = target.detach().clone()
     agent.train(1)
     torch.testing.assert_close(target, 0.99 * old + 0.01 * online)
+
+
+def test_what_would_silently_go_wrong_is_refused():
+    from sb3_contrib import QRDQN, RecurrentPPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    rooms, features = (
+        {"size": (6, 6), "boxes": 1},
+        {"features_extractor_class": PropositionsExtractor},
+    )
+    agent = PPO("MlpPolicy", VecNormalize(SokobanVecEnv(2, **rooms)), policy_kwargs=features)
+    with pytest.raises(SokobanError, match="norm_obs=False"):
+        agent.learn(1)
+    for kind in (PPO, DQN):
+        with pytest.raises(SokobanError, match="among 144 pushes"):
+            kind(env=SokobanVecEnv(2, **rooms), **policy_for(kind, NetworkConfig()))
+    for kind in (QRDQN, RecurrentPPO):
+        with pytest.raises(SokobanError, match=f"not {kind.__name__}.*PropositionsExtractor"):
+            policy_for(kind)

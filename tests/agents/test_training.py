@@ -13,7 +13,8 @@ import torch
 from agents import evaluate, load_model, storage, train
 from agents.imitation.datasets import build_dataset, load_dataset
 from agents.playing.evaluation import wilson_interval
-from agents.storage.runs import Run, read_history
+from agents.storage.logs import read_history
+from agents.storage.runs import Run
 from agents.training.experts import ExpertConfig
 from sokoban_env import Level, LevelGenerator, SokobanError
 from tests import reference

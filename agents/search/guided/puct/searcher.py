@@ -27,17 +27,17 @@ _TREE_DECISIONS = 3  # a tree holds the simulations of this many decisions
 class SearchConfig:
     __pydantic_config__ = STRICT
 
-    simulations: int = 256
+    simulations: int = 256  # for each decision
     selection: str = "puct"  # or "gumbel", which improves the policy even with few simulations
     exploration: float = 2**-0.5  # puct's c
     leaf_batch: int = 1  # leaves of one game that wait to be evaluated together
     stochastic: bool = False  # puct: draw by visits; gumbel: add its noise
-    dirichlet_share: float = 0.0  # of the root's prior
-    dirichlet_alpha: float = 0.5
+    dirichlet_share: float = 0.0  # of the root's prior, which noise replaces
+    dirichlet_alpha: float = 0.5  # lower makes that noise favour fewer actions
     considered: int = 4  # gumbel: root actions in the first round of halving
-    value_scale: float = 0.3  # gumbel
+    value_scale: float = 0.3  # gumbel: how much values count beside the prior
     stop_when_solved: bool = False  # end a search as soon as it meets a solved state
-    prune_deadlocks: bool = True  # by the quick tests
+    prune_deadlocks: bool = True  # leave out actions that fail the quick deadlock tests
 
     def __post_init__(self) -> None:
         check_choice("selection", self.selection, ("puct", "gumbel"))

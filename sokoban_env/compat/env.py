@@ -1,0 +1,185 @@
+"""A stand-in for gym-sokoban's `SokobanEnv`. Its attributes are the state, as subclasses expect."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from sokoban_env.compat.rooms import (
+    EMPTY_GOAL,
+    LOOSE_BOX,
+    PLACED_BOX,
+    THE_PLAYER,
+    board_of,
+    generate_room,
+)
+from sokoban_env.env import check_action
+from sokoban_env.errors import check_choice, check_integer
+from sokoban_env.kernels.jit import Array
+from sokoban_env.nine_actions import action_info, action_names
+from sokoban_env.rendering.sprites import draw_boards
+from sokoban_env.rendering.window import Window
+from sokoban_env.rules import PUSHED, RIGHT, move
+
+ACTION_LOOKUP = action_names()
+CHANGE_COORDINATES = {0: (-1, 0), 1: (1, 0), 2: (0, -1), 3: (0, 1)}
+_MODES = ("rgb_array", "human", "tiny_rgb_array", "tiny_human")
+_TILE = 16
+
+
+@cache
+def _events(ahead: int, beyond: int) -> int:
+    """What our rules make of a step towards two cells. Another player blocks like a wall."""
+    codes = [THE_PLAYER, *(code * (code != THE_PLAYER) for code in (ahead, beyond))]
+    return move(board_of([1, 1, 1], codes), 3, 0, RIGHT)[1]
+
+
+class SokobanEnv:
+    """Nine actions, four results from `step`, and pictures of 16 pixels a cell.
+
+    A subclass's `reset` may write `room_fixed`, `room_state`, `box_mapping`, `player_position`,
+    `num_env_steps`, `reward_last` and `boxes_on_target`. `room_options` go to `generate_room`.
+    """
+
+    metadata = {"render.modes": _MODES}  # noqa: RUF012
+    room_fixed: Array
+    room_state: Array
+    player_position: Array
+    num_env_steps: int
+
+    def __init__(
+        self,
+        dim_room: tuple[int, int] = (10, 10),
+        max_steps: int = 120,
+        num_boxes: int = 4,
+        num_gen_steps: int | None = None,
+        reset: bool = True,
+        **room_options: Any,
+    ) -> None:
+        self.dim_room, self.max_steps, self.num_boxes = dim_room, max_steps, num_boxes
+        self.num_gen_steps = int(1.7 * sum(dim_room)) if num_gen_steps is None else num_gen_steps
+        self.penalty_for_step, self.reward_finished = -0.1, 10
+        self.reward_box_on_target, self.penalty_box_off_target = 1, -1
+        self.reward_last: float = 0
+        self.boxes_on_target = 0
+        self.viewer: Window | None = None
+        self.action_space = Discrete(len(ACTION_LOOKUP))
+        self.observation_space = Box(0, 255, (*(_TILE * side for side in dim_room), 3), np.uint8)
+        self._room_options = room_options
+        if reset:
+            self.reset()
+
+    @property
+    def unwrapped(self) -> "SokobanEnv":
+        return self
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        """Unlike gym-sokoban's, this decides the rooms of later resets."""
+        self.np_random = self._room_seeds = np.random.default_rng(seed)
+        return [seed]
+
+    def reset(self, second_player: bool = False, render_mode: str = "rgb_array") -> Any:
+        seeds = getattr(self, "_room_seeds", None)
+        self.room_fixed, self.room_state, self.box_mapping, *_ = generate_room(
+            dim=self.dim_room,
+            num_steps=self.num_gen_steps,
+            num_boxes=self.num_boxes,
+            second_player=second_player,
+            **{"seed": seeds and int(seeds.integers(2**63))} | self._room_options,
+        )
+        self.player_position = np.argwhere(self.room_state == THE_PLAYER)[0]
+        self.num_env_steps = self.reward_last = self.boxes_on_target = 0
+        return self.render(render_mode)
+
+    def step(
+        self, action: int, observation_mode: str = "rgb_array"
+    ) -> tuple[Any, float, bool, dict[str, Any]]:
+        action = check_action(action, len(ACTION_LOOKUP))
+        self.num_env_steps += 1
+        self.old_box_position: tuple[int, int] | None = None
+        self.new_box_position: tuple[int, int] | None = None
+        if action > 4:
+            moved, pushed = self._move(action), False
+        else:
+            moved, pushed = self._push(action) if action else (False, False)
+        self._calc_reward()
+        done, info = self._check_if_done(), action_info(ACTION_LOOKUP[action], moved, pushed)
+        if done:
+            info["maxsteps_used"] = self._check_if_maxsteps()
+            info["all_boxes_on_target"] = self._check_if_all_boxes_on_target()
+        return self.render(mode=observation_mode), self.reward_last, done, info
+
+    def _go(self, action: int, may_push: bool) -> int:
+        state, (down, right) = self.room_state, CHANGE_COORDINATES[(action - 1) % 4]
+        row, column = int(self.player_position[0]), int(self.player_position[1])
+        ahead, beyond = (row + down, column + right), (row + 2 * down, column + 2 * right)
+        first = state.item(ahead)
+        events = _events(first, state.item(beyond) if first and may_push else 0)
+        if events:
+            state[row, column], state[ahead] = self.room_fixed[row, column], THE_PLAYER
+            self.player_position = np.array(ahead)
+        if events & PUSHED:
+            state[beyond] = PLACED_BOX if self.room_fixed[beyond] == EMPTY_GOAL else LOOSE_BOX
+            self.old_box_position, self.new_box_position = ahead, beyond
+        return events
+
+    def _push(self, action: int) -> tuple[bool, bool]:
+        events = self._go(action, True)
+        return events != 0, events & PUSHED != 0
+
+    def _move(self, action: int) -> bool:
+        return self._go(action, False) != 0
+
+    def _empty_goals(self) -> int:
+        codes = self.room_state[self.room_fixed == EMPTY_GOAL].tolist()
+        return int(codes.count(EMPTY_GOAL) + codes.count(THE_PLAYER))
+
+    def _calc_reward(self) -> None:
+        before, self.boxes_on_target = self.boxes_on_target, self.num_boxes - self._empty_goals()
+        self.reward_last = self.penalty_for_step
+        if self.boxes_on_target != before:
+            gained = self.boxes_on_target > before
+            self.reward_last += self.reward_box_on_target if gained else self.penalty_box_off_target
+        if self._check_if_all_boxes_on_target():
+            self.reward_last += self.reward_finished
+
+    def _check_if_all_boxes_on_target(self) -> bool:
+        return self._empty_goals() == 0
+
+    def _check_if_maxsteps(self) -> bool:
+        return self.num_env_steps == self.max_steps
+
+    def _check_if_done(self) -> bool:
+        return self._check_if_all_boxes_on_target() or self._check_if_maxsteps()
+
+    def get_image(self, mode: str, scale: int = 1) -> Array:
+        """`scale` is the pixels a cell of the "tiny_" modes, which have plain colours."""
+        board = board_of(self.room_fixed, self.room_state)
+        if not mode.startswith("tiny_"):
+            return draw_boards(board, _TILE)
+        return draw_boards(board, 1).repeat(check_integer("scale", scale, 1), 0).repeat(scale, 1)
+
+    def render(self, mode: str = "human", close: bool | None = None, scale: int = 1) -> Any:
+        if mode not in _MODES:
+            check_choice("the mode", mode, _MODES)
+        image = self.get_image(mode, scale)
+        if mode.endswith("rgb_array"):
+            return image
+        self.viewer = self.viewer or Window()
+        self.viewer.show(image)
+        self.viewer.wait(0)
+        return True
+
+    def close(self) -> None:
+        if self.viewer:
+            self.viewer.close()
+            self.viewer = None
+
+    def set_maxsteps(self, num_steps: int) -> None:
+        self.max_steps = num_steps
+
+    def get_action_lookup(self) -> dict[int, str]:
+        return ACTION_LOOKUP
+
+    get_action_meanings = get_action_lookup

@@ -1,0 +1,92 @@
+"""Rooms as gym-sokoban's two arrays: 0 wall, 1 floor, 2 goal, 3 box on goal, 4 box, 5 player."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sokoban_env.errors import check_integer
+from sokoban_env.generation.generator import Lengths, LevelGenerator
+from sokoban_env.generation.solutions import solved_level
+from sokoban_env.kernels.jit import Array
+from sokoban_env.nine_actions import PUSHING
+from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL
+from sokoban_env.symbols import FLAGS
+from sokoban_env.variants.two_players import with_second_player
+
+EMPTY_GOAL, PLACED_BOX, LOOSE_BOX, THE_PLAYER = 2, 3, 4, 5
+_STATE_CODES, _FIXED_CODES = np.zeros((2, 16), np.int64)
+for _code, _flags in enumerate(FLAGS):
+    _STATE_CODES[_flags] = min(_code, THE_PLAYER)
+    _FIXED_CODES[_flags] = (_flags != WALL) + bool(_flags & GOAL)
+# Their generators leave 4 on a box that starts on a goal, so the fixed room decides.
+_PIECES = np.array([WALL, FLOOR, FLOOR, FLOOR | BOX, FLOOR | BOX, FLOOR | PLAYER], np.uint8)
+_GOALS = np.array([0, 0, GOAL], np.uint8)
+
+
+def board_of(room_fixed: Any, room_state: Any) -> Array:
+    pieces, goals = np.asarray(room_state, np.intp), np.asarray(room_fixed, np.intp)
+    return np.asarray(_PIECES.take(pieces, mode="clip") | _GOALS.take(goals, mode="clip"))
+
+
+@lru_cache(64)
+def _generator(**settings: Any) -> LevelGenerator:
+    return LevelGenerator(**settings)
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(value) if hasattr(value, "__len__") else value
+
+
+def generate_room(
+    dim: tuple[int, int] = (13, 13),
+    p_change_directions: float = 0.35,
+    num_steps: int = 25,
+    num_boxes: int = 3,
+    tries: int = 4,
+    second_player: bool = False,
+    search_depth: int | None = None,
+    *,
+    seed: int | None = None,
+    solution_moves: Lengths | None = None,
+    solution_pushes: Lengths | None = None,
+    split: str | None = None,
+) -> tuple[Any, ...]:
+    """A new solvable room, from our generator.
+
+    Args:
+        tries: has no effect: it tries until it has a level, or a few seconds' work is spent.
+        search_depth: how far to play backwards from the goal. With it, a solution is returned too.
+        seed: without one, it is drawn from numpy's global generator, which callers seed.
+        solution_moves, solution_pushes, split: as for `LevelGenerator`.
+
+    Returns:
+        `room_fixed`, `room_state` and `box_mapping`, which gives the (row, column) of each goal's
+        box; and with `search_depth` a list of actions from 1 to 4 that solves the room.
+
+    Raises:
+        GenerationError: if the settings admit no level.
+    """
+    generator = _generator(
+        size=_hashable(dim),
+        boxes=num_boxes,
+        new_direction_prob=p_change_directions,
+        walk_steps=num_steps,
+        max_action_depth=300 if search_depth is None else search_depth,
+        solution_moves=_hashable(solution_moves),
+        solution_pushes=_hashable(solution_pushes),
+        split=split,
+    )
+    if seed is None:
+        seed = int(np.random.random() * 2**53)  # noqa: NPY002
+    seed = check_integer("seed", seed, 0) % 2**64
+    if second_player:
+        solved, second = with_second_player(generator, np.random.default_rng(seed))
+    else:
+        solved = solved_level(generator, seed)
+    state, width = _STATE_CODES.take(solved.board), solved.board.shape[1]
+    if second_player:
+        state.flat[second] = THE_PLAYER
+    mapping = {divmod(goal, width): divmod(box, width) for goal, box in solved.trace()[0].items()}
+    solution = [] if search_depth is None else [[PUSHING[each] for each in solved.directions]]
+    return _FIXED_CODES.take(solved.board), state, mapping, *solution

@@ -1,0 +1,45 @@
+"""An env's spec as JSON, which libraries such as Minari store.
+
+Gymnasium writes dataclasses as dicts and tuples as lists, so arguments may come in that form.
+"""
+
+import os
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sokoban_env.errors import SokobanError
+
+Settings = TypeVar("Settings")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if type(value) in (list, tuple):
+        return type(value)(map(_plain, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+class PlainSpec:
+    """The `spec` of an env, with its paths as text."""
+
+    def __get__(self, env: Any, _: type) -> Any:
+        return getattr(env, "_spec", None)
+
+    def __set__(self, env: Any, spec: Any) -> None:
+        if spec is not None:
+            spec.kwargs = {name: _plain(value) for name, value in spec.kwargs.items()}
+        env._spec = spec
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
+
+
+def from_fields(kind: type[Settings], fields: Mapping[str, Any]) -> Settings:
+    try:
+        return kind(**{name: _with_tuples(value) for name, value in fields.items()})
+    except TypeError as error:
+        raise SokobanError(f"these are not the fields of a {kind.__name__}: {error}") from error

@@ -1,0 +1,1 @@
+"""Games with other rules: pulling, fixed targets and two players."""

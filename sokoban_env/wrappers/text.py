@@ -1,0 +1,54 @@
+"""Replies of a language model as actions."""
+
+import string
+from typing import Any
+
+import gymnasium as gym
+
+from sokoban_env.errors import SokobanError, check_integer
+from sokoban_env.lurd import LETTERS
+from sokoban_env.rules import UP
+from sokoban_env.text.replies import parse_reply
+from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
+
+
+def _report(is_valid: bool, played: str) -> dict[str, Any]:
+    return {"action_is_valid": is_valid, "action_is_effective": bool(played), "moves": played}
+
+
+class TextActions(SokobanWrapper):
+    """An action is a reply with one or more moves, as `parse_reply` reads them. It never raises.
+
+    It plays the first `max_moves`, and stops when the episode ends. Each move is a step of the
+    inner env, so rewards add up. Of a long reply it reads the last `max_length` characters. A reply
+    without moves spends one step. `info` has "action_is_valid", "action_is_effective", and in
+    "moves" the letters of those that had an effect.
+    """
+
+    def __init__(self, env: Env, max_moves: int = 10, max_length: int = 20_000) -> None:
+        super().__init__(env, max_moves=max_moves, max_length=max_length)
+        if env.action_space != gym.spaces.Discrete(4):
+            raise SokobanError(f"TextActions needs the four moves, not {env.action_space}")
+        self.max_moves = check_integer("max_moves", max_moves, 1)
+        self.max_length = check_integer("max_length", max_length, 1)
+        self.action_space = gym.spaces.Text(max_length, min_length=0, charset=string.printable)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | _report(True, "")
+
+    def step(self, action: str) -> Step:
+        moves = parse_reply(action[-self.max_length :]) if isinstance(action, str) else []
+        if not moves:
+            self.game.stand_still()
+        total, played = 0.0, ""
+        for direction in moves[: self.max_moves] or [UP]:
+            before = self.game.get_state().player
+            observation, reward, terminated, truncated, info = self.env.step(direction)
+            total += float(reward)
+            played += LETTERS[direction] * (self.game.get_state().player != before)
+            if terminated or truncated:
+                break
+        return observation, total, terminated, truncated, info | _report(bool(moves), played)
