@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # PIP_OPTIONS="--extra-index-url https://download.pytorch.org/whl/cpu".
 PIP_OPTIONS ?=
 
-.PHONY: install demo test test-bounds lint
+.PHONY: install demo test test-bounds test-floors lint
 
 install: $(VENV)/.installed
 
@@ -18,12 +18,19 @@ demo: install
 	$(BIN)/python examples/demo.py
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # Kernels check no bounds. This run does, with a cache of its own.
 test-bounds: install
 	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
 		NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$$cache" $(BIN)/pytest -m kernels
+
+# The base package, without torch, on the oldest versions that it allows.
+test-floors:
+	$(PYTHON) -m venv $(VENV)-floors
+	$(VENV)-floors/bin/pip install --quiet --constraint floors.txt --editable . pytest hypothesis
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && NUMBA_CACHE_DIR="$$cache" \
+		$(VENV)-floors/bin/pytest tests/sokoban_env tests/sokoban_cli tests/agents/test_search.py
 
 lint: install
 	$(BIN)/ruff check .

@@ -22,7 +22,7 @@ env = GymEnv("Sokoban-v0", {_SETTINGS})
 check_env_specs(env)
 steps = env.rollout(200, break_when_any_done=False)
 assert set(steps["next", "reward"].flatten().tolist()) <= {{-0.5, 2.5}}
-batch = GymEnv("Sokoban-v0", num_envs=4, size=(6, 6), boxes=1)
+batch = GymEnv("sokoban_env:Sokoban-v0", num_envs=4, size=(6, 6), boxes=1)
 more = batch.rollout(50, break_when_any_done=False)
 print(len(steps), "steps of one env, and", more.numel(), "of four")
 """,

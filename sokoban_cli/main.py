@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from typing import Any
 
 import typer
 
@@ -22,6 +23,9 @@ from sokoban_cli import (
 from sokoban_cli.options import tell
 from sokoban_env import __version__
 from sokoban_env.errors import SokobanError
+
+# A mistake on the command line. typer exports no name for it in every version.
+_UsageError: Any = typer.BadParameter.__mro__[2]
 
 app = typer.Typer(
     add_completion=False,
@@ -64,7 +68,7 @@ def main() -> None:
         status = app(sys.argv[1:] or ["--help"], prog_name="sokoban", standalone_mode=False)
         sys.stdout.flush()
         sys.exit(status or 0)
-    except typer.TyperException as error:  # a mistake on the command line
+    except _UsageError as error:
         context = getattr(error, "ctx", None)
         message = getattr(error, "format_message", error.__str__)()
         tell(f"error: {message} (see `{context.command_path if context else 'sokoban'} --help`)")

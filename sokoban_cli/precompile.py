@@ -40,7 +40,9 @@ def _envs() -> None:
     pushes = PushActions(RandomSymmetry(gym.make("Sokoban-v0", **_ROOMS, exclude="starter")))
     _play(EndOnDeadlock(ExpertInfo(pushes), TESTS))
     pushes.action_masks()
-    extras = dict.fromkeys(("augment", "end_on_deadlock", "expert_info", "avoid_deadlocks"), True)
+    extras: Any = dict.fromkeys(
+        ("augment", "end_on_deadlock", "expert_info", "avoid_deadlocks"), True
+    )
     batch: Any = gym.make_vec("Sokoban-v0", 2, levels="graded/5-14", actions="pushes", **extras)
     batch.set_difficulty(4)
     _play(batch)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Text
+from gymnasium.spaces import Box, Space
 
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.kernels.jit import Array, kernel
@@ -108,7 +108,7 @@ class Observer:
             raise SokobanError(f"these are not the env's own {self.mode!r} observations")
         return boards
 
-    def space(self, shape: tuple[int, int]) -> Box | Text:
+    def space(self, shape: tuple[int, int]) -> Space[Any]:
         if self.text:
             return self.text.space(shape)
         example = self(np.zeros(shape, np.uint8))

@@ -43,7 +43,7 @@ def pack(blocks: Sequence[Any]) -> Packed:
 
 
 @inline
-def _add_scaled(out: Array, values: Array, factor: float) -> None:
+def _add_scaled(out: Array, values: Array, factor: np.float32) -> None:
     for index in range(len(out)):
         out[index] += factor * values[index]
 

@@ -36,7 +36,7 @@ def add_where_positive(out: Array, values: Array, gate: Array) -> None:
 
 
 @inner
-def total(rows: Array, factor: float, result: Array) -> None:
+def total(rows: Array, factor: np.float32, result: Array) -> None:
     """The sum of the rows, times a factor."""
     width = rows.shape[1]
     fill(result, 0)

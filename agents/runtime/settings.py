@@ -40,7 +40,7 @@ def _no_such_setting(name: str, data: dict[str, Any]) -> SokobanError:
 
 def descriptions(config: Any) -> dict[str, str]:
     """What each setting does: the comment beside its field, or on the line above."""
-    comments = {}
+    comments: dict[str, str] = {}
     for kind in filter(is_dataclass, reversed(type(config).__mro__)):
         for above, name, beside in _FIELD.findall(inspect.getsource(kind)):
             comments |= {name: beside or above} if beside or above else {}

@@ -81,12 +81,13 @@ class SokobanEnv:
 
     def reset(self, second_player: bool = False, render_mode: str = "rgb_array") -> Any:
         seeds = getattr(self, "_room_seeds", None)
+        options: dict[str, Any] = {"seed": seeds and int(seeds.integers(2**63))}
         self.room_fixed, self.room_state, self.box_mapping, *_ = generate_room(
             dim=self.dim_room,
             num_steps=self.num_gen_steps,
             num_boxes=self.num_boxes,
             second_player=second_player,
-            **{"seed": seeds and int(seeds.integers(2**63))} | self._room_options,
+            **options | self._room_options,
         )
         self.player_position = np.argwhere(self.room_state == THE_PLAYER)[0]
         self.num_env_steps = self.reward_last = self.boxes_on_target = 0

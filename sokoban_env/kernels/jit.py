@@ -4,6 +4,7 @@ Kernels never allocate: callers pass in all the arrays they need. That lets numb
 counting, which otherwise costs more than the work itself in calls that take a tuple of arrays.
 """
 
+import gc
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
@@ -20,7 +21,24 @@ Array: TypeAlias = npt.NDArray[Any]
 signed = cast(Callable[[Any], int], np.int64)  # in a kernel, int() keeps a narrow or unsigned type
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+class _NoCollecting(event.Listener):
+    """Compiling makes so many objects that looking for garbage would take a tenth of the time."""
+
+    depth, was_on = 0, False
+
+    def on_start(self, _: Any) -> None:
+        self.was_on, self.depth = self.was_on if self.depth else gc.isenabled(), self.depth + 1
+        gc.disable()
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        if self.was_on and not self.depth:
+            gc.enable()
+
+
 event.register("numba:compile", CompileNotice())
+event.register("numba:compile", _NoCollecting())
 
 
 def _widen(kind: Any) -> Any:

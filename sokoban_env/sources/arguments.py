@@ -46,7 +46,7 @@ def _as_part(source: Any) -> Level | LevelCollection:
         if source.get("error"):
             return InvalidLevel(source["_text"], source["error"], source["title"])
         saved = [from_fields(Solution, each) for each in source["solutions"]]
-        return Level(*(source[name] for name in ("_text", "title", "author", "notes")), saved)
+        return Level(source["_text"], source["title"], source["author"], source["notes"], saved)
     return load_levels(source) if names_a_file(source) else as_level(source)
 
 

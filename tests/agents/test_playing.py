@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize, VecTrans
 
 from agents import Model, NetworkConfig, episode_frames, evaluate, load_model, solve
 from agents.sb3 import SokobanVecEnv, policy_for
-from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
+from sokoban_env import Level, LevelError, LevelGenerator, SokobanError, load_levels
 from sokoban_env.wrappers import (
     GymSokobanActions,
     PadObservation,
@@ -253,3 +253,13 @@ def test_overlays_come_with_a_legend():
         next(episode_frames("boxoban", RIGHT, "", "policy", on, on)) for on in (0, 1)
     )
     assert len(explained) > len(plain) + 30
+
+
+def test_a_text_function_is_scored_by_difficulty_and_a_model_reads_text():
+    rows = ("#@$.#", "#.$@#", "#@    $.#")
+    levels = [Level(f"{'#' * len(row)}\n{row}\n{'#' * len(row)}") for row in rows]
+    score = evaluate(lambda prompt: "[right]" * ("Sokoban" in prompt), levels, text=True)
+    bands = {band: part.solve_rate for band, part in score.by_difficulty().items()}
+    assert bands == {(0, 4): 0.5, (5, 9): 1.0}
+    make = partial(gym.make, "Sokoban-v0", levels=levels, observation="text", symbols="llm")
+    assert evaluate("boxoban", levels, env=make).solve_rate == 1

@@ -1,6 +1,7 @@
 import csv
 import itertools
 import random
+from contextlib import closing
 from importlib.util import find_spec
 
 import numpy as np
@@ -14,11 +15,13 @@ from agents.search.compiled.heuristics import new_heuristic
 from agents.search.compiled.shortening import short_solution
 from agents.search.compiled.space import new_space
 from agents.search.compiled.store import Arena
+from agents.search.hints import Hints
 from agents.search.solving import SOLVERS
 from sokoban_env import Level, LevelGenerator, SokobanError, load_levels
 from sokoban_env.exact import TableTooLarge
 from sokoban_env.kernels.assignment import manhattan_matching, new_assignment
 from sokoban_env.lurd import actions_of
+from sokoban_env.rendering.playing import LOST, Session
 from tests import reference
 
 pytestmark = pytest.mark.kernels
@@ -187,3 +190,23 @@ def test_slicing_by_time_does_not_change_a_solution(monkeypatch):
     monkeypatch.setattr("agents.search.results.Budget.next_slice", lambda *_: 7)
     sliced = solve(level, "fess")
     assert (sliced.solution, sliced.expansions) == (usual.solution, usual.expansions)
+
+
+def test_hints_lead_to_the_goal_or_say_that_it_is_lost():
+    def hint():
+        session.press("h")
+        while session.is_thinking:
+            assert session.frame().ndim == 3
+        return session.hint()
+
+    with closing(Hints()) as hints:
+        session = Session([Level("#######\n#     #\n#@ $ .#\n#######")], hinter=hints)
+        assert hint() == ("push the marked box right", [(17, 1, 1.0)])
+        session.press("right")
+        assert session.hint()[1]
+        session.press("right")
+        assert not session.hint()[1]
+        assert hint()[1] == [(18, 1, 1.0)]
+        for key in ("up", "right", "right", "down", "left", "left", "left"):
+            session.press(key)
+        assert hint() == (LOST, [])

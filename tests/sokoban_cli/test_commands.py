@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 import time
+import zipfile
+from importlib.util import find_spec
 
 import pytest
 from PIL import Image
@@ -18,6 +20,7 @@ MIXED = "; \x1b[31m[bold]\n" + "".join(
     f"#####\n#{row}#\n#####\n\n" for row in ("@$.", "$@.", " $.", "@* ")
 )
 COMMAND = [sys.executable, "-m", "sokoban_cli"]
+needs_torch = pytest.mark.skipif(not find_spec("torch"), reason="needs the agents extra")
 
 
 @pytest.fixture
@@ -41,6 +44,47 @@ def test_generate(sokoban, tmp_path):
     assert (status, list(load_levels("made"))) == (
         0,
         LevelGenerator((7, 9), 2).at_stage(9).levels(3, 4),
+    )
+
+
+def test_generate_by_difficulty_with_solutions(sokoban):
+    line = "generate --count 9 --size 7x7 --boxes 2 --solution-moves 8-12 --split test"
+    rows = [*map(json.loads, sokoban(f"{line} --to jsonl")[1].splitlines())]
+    for row in rows:
+        assert reference.solves(row["board"], row["solution"])
+        assert 8 <= row["moves"] == reference.distance(reference.parse(row["board"]), False) <= 12
+        assert row["split"] == "test"
+    assert [sokoban(f"{line} --out a.jsonl.gz")[0] for _ in range(2)] == [0, 2]
+    assert [*map(str, load_levels("a.jsonl.gz"))] == [row["board"] for row in rows]
+
+
+def test_other_symbols(sokoban, tmp_path):
+    (tmp_path / "own").write_text("XXXXX\nX@*.X\nXXXXX")
+    assert sokoban("convert own --symbols wall=X,box=*")[1] == "; own\n#####\n#@$.#\n#####\n"
+    assert sokoban("solve own --symbols wall=X,box=*")[0] == 0
+
+
+@needs_torch
+def test_the_standard_task_zips_and_descriptions(sokoban):
+    status, _, err = sokoban("eval boxoban graded/5-14 --standard")
+    assert (status, "it chooses pushes" in err) == (2, True)
+    with zipfile.ZipFile("ppo.zip", "w") as archive:
+        for name in ("data", "policy.pth", "_stable_baselines3_version"):
+            archive.writestr(name, "{}")
+    status, _, err = sokoban("eval ppo.zip starter")
+    assert (status, "evaluate(" in err) == (2, True)
+    _, out, err = sokoban("train ppo --show --set gamma=0.5")
+    assert (json.loads(out)["gamma"], "gamma: the discount" in err) == (0.5, True)
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_is_not_an_unsolved_level():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*COMMAND, "convert", "starter"], stdout=full, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr.count(b"error"), b"Traceback" in done.stderr) == (
+        2,
+        1,
+        False,
     )
 
 
@@ -73,6 +117,7 @@ def test_solve_prints_one_object_a_level(sokoban):
     )
 
 
+@needs_torch
 def test_solve_eval_and_watch_with_a_model(sokoban):
     status, out, _ = sokoban("solve starter --level 3 --algorithm policy --model general --json")
     assert (status, reference.solves(load_levels("starter")[2], json.loads(out)["solution"])) == (
@@ -103,6 +148,7 @@ def test_convert(sokoban):
         assert gif.n_frames == 3
 
 
+@needs_torch
 def test_label_then_train(sokoban):
     assert sokoban("label starter --out data --jobs 1 --expert astar")[0] == 0
     status, out, _ = sokoban(
@@ -133,6 +179,8 @@ def test_label_then_train(sokoban):
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(sokoban, monkeypatch, line, cause):
+    if line.startswith(("train", "eval m", "watch")):
+        pytest.importorskip("torch")
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER"):
         monkeypatch.delenv(name, raising=False)
     status, out, err = sokoban(line)
