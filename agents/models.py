@@ -84,10 +84,16 @@ class Model:
         return _from_arrays, (self.config, arrays, self.about, self._own and dumps(self._own))
 
     def with_settings(
-        self, *, repeats: int | None = None, masks: bool | None = None, thinking: int | None = None
+        self,
+        *,
+        repeats: int | None = None,
+        masks: bool | None = None,
+        thinking: int | None = None,
+        heads: str | None = None,
     ) -> "Model":
-        """The same weights, with other `masks`, passes a move, or passes before the first move."""
-        given: dict[str, Any] = {"repeats": repeats, "masks": masks, "thinking": thinking}
+        """The same weights, played with other values of these fields of `NetworkConfig`."""
+        given: dict[str, Any] = {"repeats": repeats, "masks": masks}
+        given |= {"thinking": thinking, "heads": heads}
         config = replace(self.config, **{k: v for k, v in given.items() if v is not None})
         return Model(config, self.weights, self.about, own=self._own)
 
@@ -167,7 +173,10 @@ class Model:
 
     def _prediction(self, parts: list[Heads], actions: Array) -> Prediction:
         is_q = self.config.values == "q"
-        outputs = [(p.q_values() if is_q else p.policy, p.value, p.distance) for p in parts]
+        outputs = [
+            (p.q_values(self.config.dueling) if is_q else p.policy, p.value, p.distance)
+            for p in parts
+        ]
         scores, value, distance = (torch.cat(h).cpu().numpy() for h in zip(*outputs, strict=True))
         logits = np.take_along_axis(scores, np.maximum(actions, 0), 1)
         if self.config.values == "outcome":

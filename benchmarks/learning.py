@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from agents import evaluate, load_model
 from agents.actions import successors
 from agents.expert_iteration.self_play import SelfPlayTask, play_games
-from agents.expert_iteration.trainer import PHASES, ExitTrainer
+from agents.expert_iteration.trainer import ExitTrainer
+from agents.networks.forecast import PHASES
 from agents.runtime.settings import from_data
 from agents.search import ExactTable
 from agents.storage.logs import draw_curves

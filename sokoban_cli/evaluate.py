@@ -44,6 +44,9 @@ def evaluate(
     thinking: Annotated[
         int | None, typer.Option(help="A recurrent network's passes before its first move.")
     ] = None,
+    heads: Annotated[
+        str | None, typer.Option(help="Of a forecast network: imitated or basic.")
+    ] = None,
     standard: Annotated[
         bool,
         typer.Option(
@@ -55,7 +58,9 @@ def evaluate(
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a row.")] = False,
 ) -> None:
     """Print the solve rate and solution length by box count, with 95% intervals."""
-    loaded = agents.load_model(model).with_settings(repeats=repeats, masks=masks, thinking=thinking)
+    loaded = agents.load_model(model).with_settings(
+        repeats=repeats, masks=masks, thinking=thinking, heads=heads
+    )
     evaluation = agents.evaluate(
         loaded,
         load_levels(source, symbols=symbols),

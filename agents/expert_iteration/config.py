@@ -56,7 +56,7 @@ _GE = ExitConfig(
     curriculum=Curriculum(),
     search=SearchConfig(simulations=256, leaf_batch=8, prune_deadlocks=False),
     games_per_iteration=100,
-    games_per_task=25,
+    games_per_task=2,
     max_actions=100,
     give_up_below=0.0,
     queue_size=500_000,
@@ -66,7 +66,7 @@ _GE = ExitConfig(
     learning_rate=1e-4,
 )
 _FORECAST = ExitConfig(
-    network=NetworkConfig("forecast", channels=32, blocks=3),
+    network=NetworkConfig("forecast", channels=32, blocks=3, imitation_blocks=3),
     search=SearchConfig(simulations=16, dirichlet_share=0.25, stochastic=True),
     reuse=1.0,
     gate_levels=64,
@@ -88,6 +88,7 @@ PRESETS = {
                 simulations=100, dirichlet_share=0.25, dirichlet_alpha=0.03, stochastic=True
             ),
             games_per_iteration=2500,
+            games_per_task=8,
             queue_size=500_000,
             batches=500,
             batch_size=256,

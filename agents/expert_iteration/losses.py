@@ -13,7 +13,6 @@ from agents.training.losses import log_policy_over, mean_where
 from agents.training.memory import Samples
 from sokoban_env.kernels.jit import Array
 
-_FEATURE_WEIGHT = 10.0  # Shou's equation 6.3
 _DISTANCE_WEIGHT = 0.01
 
 
@@ -48,19 +47,7 @@ def forecast_losses(
     network: ForecastNetwork, batch: Samples, config: ExitConfig, phase: int
 ) -> dict[str, Tensor]:
     """Phase 0 trains the basic heads, 1 the calibrated ones, and 2 their imitation."""
-    if phase == 0:
-        return search_losses(network.basic(batch["boards"]), batch, config)
-    forecast = network.read(*unroll_variations(batch, network.layers.config.pushes))
-    state, floor, extra = forecast.sequence[0], forecast.floor, {}
-    if phase == 1:
-        from_context = network.from_context(network.context(forecast))
-    else:
-        with torch.no_grad():
-            context = network.context(forecast)
-        imitated = network.imitated_context(state, floor)
-        extra = {"context": _FEATURE_WEIGHT * (imitated - context)[1:].square().mean()}
-        from_context = network.from_imitation(imitated.detach())
-    return (
-        search_losses(network.calibrate(forecast.basic, state, floor, from_context), batch, config)
-        | extra
-    )
+    first_boards = batch["boards"][:, None], np.ones(len(batch["boards"]), np.int64)
+    lines = unroll_variations(batch, network.layers.config.pushes) if phase else first_boards
+    heads, extra = network.phase_heads(phase, *lines)
+    return search_losses(heads, batch, config) | extra

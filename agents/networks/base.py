@@ -16,8 +16,10 @@ class Heads(NamedTuple):
     distance: Tensor  # (n,) actions left to the goal
     survival: Tensor | None = None  # (n, actions) logits that the level stays solvable
 
-    def q_values(self) -> Tensor:
-        """A Q-network's reading of the heads: the value plus each action's advantage."""
+    def q_values(self, dueling: bool) -> Tensor:
+        """A Q-network's reading: the value plus each action's advantage, or just the scores."""
+        if not dueling:
+            return self.policy
         return self.value[:, None] + _ADVANTAGE_SCALE * (
             self.policy - self.policy.mean(1, keepdim=True)
         )

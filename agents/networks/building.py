@@ -34,7 +34,8 @@ def build_network(config: NetworkConfig, seed: int = 0) -> Network:
 def check_device(name: str) -> torch.device:
     """A device that works on this machine; "auto" takes an accelerator if there is one."""
     if name == "auto":
-        return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
+        kinds = [kind for kind in ("cuda", "xpu") if getattr(torch, kind).is_available()]
+        return torch.device([*kinds, "mps" if torch.backends.mps.is_available() else "cpu"][0])
     try:
         torch.zeros(1, device=name).cpu()
     except (RuntimeError, AssertionError, ImportError) as error:

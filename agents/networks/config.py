@@ -27,6 +27,9 @@ class NetworkConfig:
     masks: bool = True  # whether play avoids repeated states and quickly detected deadlocks
     inputs: str = "computed"  # or "raw": the observation, and no planes derived from the rules
     thinking: int = 0  # recurrent: passes before the first move
+    dueling: bool = True  # q: add the value to centred action scores; no paper here does
+    imitation_blocks: int | None = None  # forecast: by default a third of `blocks`, from 1 to 3
+    heads: str = "imitated"  # forecast: those that play; or "basic", which have no context
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ARCHITECTURES)
@@ -36,6 +39,11 @@ class NetworkConfig:
             raise SokobanError(f"channels must be a multiple of 16, not {self.channels}")
         check_integer("blocks", self.blocks, 1, 64)
         check_integer("repeats", self.repeats, 1, 64)
+        check_choice("heads", self.heads, ("imitated", "basic"))
+        if self.heads == "basic" and self.architecture != "forecast":
+            raise SokobanError("only the forecast network has other heads")
+        if self.imitation_blocks is not None:
+            check_integer("imitation_blocks", self.imitation_blocks, 1, 64)
         check_choice("inputs", self.inputs, ("computed", "raw"))
         is_recurrent = self.architecture == "recurrent"
         if check_integer("thinking", self.thinking, 0, 256) and not is_recurrent:

@@ -16,7 +16,8 @@ from agents.networks.floor import Floor
 from agents.networks.residual import Block, Readout, ResidualNetwork
 from sokoban_env.kernels.jit import Array
 
-_IMITATION_BLOCKS = 3
+PHASES = ("basic", "calibrated", "imitated")
+_FEATURE_WEIGHT = 10.0  # Shou's equation 6.3
 
 
 class Forecast(NamedTuple):
@@ -29,7 +30,7 @@ class Forecast(NamedTuple):
 
 
 class ForecastNetwork(ResidualNetwork):
-    """`forward` gives the imitated heads, which evaluate the search's leaves."""
+    """`forward` gives the imitated heads, or if the config says so the basic ones, which play."""
 
     def __init__(self, config: NetworkConfig) -> None:
         super().__init__(config)
@@ -40,7 +41,7 @@ class ForecastNetwork(ResidualNetwork):
         self.from_context = layers.linear(hidden, hidden)
         self.from_imitation = layers.linear(hidden, hidden)
         self.correction = Readout(layers)
-        depth = min(_IMITATION_BLOCKS, max(1, config.blocks // 3))
+        depth = config.imitation_blocks or min(3, max(1, config.blocks // 3))
         self.imitation = nn.ModuleList(Block(layers, pooled=True) for _ in range(depth))
 
     def phase_parameters(self, phase: int) -> list[nn.Parameter]:
@@ -58,8 +59,10 @@ class ForecastNetwork(ResidualNetwork):
     @torch.no_grad()
     def read(self, variations: Array, lengths: Array) -> Forecast:
         """Run the tower on (n, steps, height, width) boards, of which `lengths` count."""
+        self.blocks.eval()  # frozen, batch-norm statistics included
         state, floor = self.trunk(variations[:, 0])
         later = [self.trunk(variations[:, step])[0] for step in range(1, int(lengths.max()))]
+        self.blocks.train(self.training)
         by_row = nn.functional.pad(self.tensor(lengths), (0, 1))[floor.owners, None]
         return Forecast(self.readout(state, floor), floor, [state, *later], by_row)
 
@@ -74,15 +77,33 @@ class ForecastNetwork(ResidualNetwork):
         return output.relu()
 
     def imitated_context(self, state: Tensor, floor: Floor) -> Tensor:
-        for block in self.imitation:
-            state = block(state, floor)
-        return state.relu()
+        return self.run_blocks(state, floor, self.packed(self.imitation), self.imitation).relu()
 
     def calibrate(self, basic: Heads, state: Tensor, floor: Floor, from_context: Tensor) -> Heads:
         delta = self.correction(self.from_state(state.relu()) + from_context, floor)
         return basic._replace(policy=basic.policy + delta.policy, value=basic.value + delta.value)
 
+    def phase_heads(
+        self, phase: int, variations: Array, lengths: Array
+    ) -> tuple[Heads, dict[str, Tensor]]:
+        """The heads that a phase trains, and its loss on the imitated context if it has one."""
+        if phase == 0:
+            return self.basic(variations[:, 0]), {}
+        forecast = self.read(variations, lengths)
+        state, floor, extra = forecast.sequence[0], forecast.floor, {}
+        if phase == 1:
+            from_context = self.from_context(self.context(forecast))
+        else:
+            with torch.no_grad():
+                context = self.context(forecast)
+            imitated = self.imitated_context(state, floor)
+            extra = {"context": _FEATURE_WEIGHT * (imitated - context)[1:].square().mean()}
+            from_context = self.from_imitation(imitated.detach())
+        return self.calibrate(forecast.basic, state, floor, from_context), extra
+
     def forward(self, boards: Array) -> Heads:
+        if self.layers.config.heads == "basic":
+            return self.basic(boards)
         state, floor = self.trunk(boards)
         imitated = self.from_imitation(self.imitated_context(state, floor))
         return self.calibrate(self.readout(state, floor), state, floor, imitated)

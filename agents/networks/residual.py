@@ -140,17 +140,23 @@ class ResidualNetwork(Network):
         players = graph.rows[boards.reshape(graph.rows.shape) >= PLAYER]
         return Floor(graph, players, self.device)
 
-    def packed(self) -> Packed | None:
+    def packed(self, blocks: nn.ModuleList | None = None) -> Packed | None:
         """The weights for the fused blocks, if those can run. It is good until they change."""
-        has_norms = any(isinstance(block.norm, nn.BatchNorm1d) for block in self.blocks)
-        if has_norms or not self.stem.weight.is_cpu:
+        own = self.blocks if blocks is None else blocks
+        if not self.stem.weight.is_cpu or any(isinstance(b.norm, nn.BatchNorm1d) for b in own):
             return None
-        return self._frozen or pack(list(self.blocks))
+        return (blocks is None and self._frozen) or pack(list(own))
 
-    def run_blocks(self, state: Tensor, floor: Floor, packed: Packed | None) -> Tensor:
+    def run_blocks(
+        self,
+        state: Tensor,
+        floor: Floor,
+        packed: Packed | None,
+        blocks: nn.ModuleList | None = None,
+    ) -> Tensor:
         if packed is not None:
             return run_blocks(state, floor.edges, floor.bounds, packed)
-        for block in self.blocks:
+        for block in blocks or self.blocks:
             state = block(state, floor)
         return state
 

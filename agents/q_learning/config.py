@@ -52,7 +52,7 @@ PRESETS = {
         ),
         "schmidt": replace(
             _DEFAULT,
-            network=NetworkConfig("schmidt", "moves", masks=False),
+            network=NetworkConfig("schmidt", "moves", masks=False, dueling=False),
             reward="literal",
             end_on_deadlock=False,
             gamma=0.98,
@@ -66,7 +66,7 @@ PRESETS = {
         "ta": DDQNConfig(
             size=(8, 8),
             boxes=2,
-            network=NetworkConfig("ta", "moves", masks=False),
+            network=NetworkConfig("ta", "moves", masks=False, dueling=False),
             reward="clipped",
             exploration="epsilon",
             expert_after_failure=False,

@@ -73,7 +73,8 @@ class DDQNTrainer(AgentTrainer):
             batch["actions"] = torch.arange(4).expand(config.batch_size, 4).numpy()
             batch = augment(batch, False, self.rng)
             turned_actions = self.network.tensor(batch["actions"])
-            values = self.network(batch["boards"]).q_values().gather(1, turned_actions)
+            heads = self.network(batch["boards"])
+            values = heads.q_values(self.network_config.dueling).gather(1, turned_actions)
             target = self.network.tensor(batch["q_values"])
             # The greedy policy hangs on gaps far smaller than the values, so they count extra.
             best = target.argmax(1, keepdim=True)

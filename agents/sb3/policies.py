@@ -63,7 +63,7 @@ class _NetworkExtractor(BaseFeaturesExtractor):
 
     def forward(self, observations: Tensor) -> Tensor:
         heads = self.network(_boards(observations))
-        scores = heads.q_values() if self.config.values == "q" else heads.policy
+        scores = heads.q_values(self.config.dueling) if self.config.values == "q" else heads.policy
         return torch.cat([scores, heads.value[:, None]], 1)
 
 

@@ -37,6 +37,7 @@ class SolverOptions:
     exploration: float | None = None  # tree searches: the constant c
     simulations: int = 256  # puct: for each decision
     stochastic: bool = False  # puct: draw moves in proportion to their visits
+    plain_search: bool = False  # puct: as Ge has it; no pruning, and no playing of a solved line
     rollouts: bool = False  # uct-star with a model: also play the policy from each new leaf
     max_moves: int | None = None  # policy and puct; by default 240, more on large boards
 

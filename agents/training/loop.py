@@ -101,9 +101,10 @@ class TrainingLoop:
         ):
             while self.progress < 1 and not interrupted.is_set():
                 figures = self.trainer.iterate(team.from_leader(self.progress))
-                self.trainer.iterations += 1
+                self.trainer.iterations += not self.trainer.is_midway
                 self.seconds = clock() - origin
-                self._log(figures | self._validate(force=self.progress >= 1))
+                if not self.trainer.is_midway or self.progress >= 1:
+                    self._log(figures | self._validate(force=self.progress >= 1))
                 shown |= self.run.log.outline[-1]
                 show(self.progress, _summary(shown))
                 if self.seconds - saved_at >= self.config.checkpoint_seconds and self.progress < 1:
@@ -122,7 +123,7 @@ def follow(trainer: Trainer) -> Model:
     with _deferred_interrupt():
         while (progress := trainer.team.from_leader(0.0)) >= 0:
             trainer.iterate(progress)
-            trainer.iterations += 1
+            trainer.iterations += not trainer.is_midway
     if progress == _STOPPED:
         raise KeyboardInterrupt
     return trainer.model()

@@ -140,6 +140,11 @@ class Trainer:
         """
         raise NotImplementedError
 
+    @property
+    def is_midway(self) -> bool:
+        """Whether `iterate` returned before the end of an iteration, and will go on with it."""
+        return False
+
     def model(self) -> Model:
         model, task = Model.of(self.network, self.network_config), self.task
         if task and task.others:

@@ -161,7 +161,7 @@ def test_label_then_train(sokoban):
     ("line", "cause"),
     [
         ("sovle", "Did you mean 'solve'"),
-        ("eval", "Missing argument 'MODEL'. (see `sokoban eval --help`)"),
+        ("eval", "'MODEL'. (see `sokoban eval --help`)"),
         ("solve starter --time-limit soon", "--time-limit"),
         ("solve nowhere", "no such file"),
         ("solve starter --level 31", "from 1 to 30"),

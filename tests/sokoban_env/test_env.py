@@ -34,12 +34,14 @@ def test_steps_match_the_plain_model(seed, actions, spare):
     text = reference.random_level(random.Random(seed), (6, 8), spare=spare)
     env, game = gym.make("Sokoban-v0", levels=text, render_mode="ansi"), reference.parse(text)
     env.reset()
+    bonus = 10
     for action in actions:
         observation, reward, terminated, _, info = env.step(action)
         before, game = game, reference.step(game, action)
         gained = len(game.boxes & game.goals) - len(before.boxes & before.goals)
         assert observation.tolist() == reference.propositions(game, (6, 8))
-        assert reward == pytest.approx(-0.1 + gained + 10 * game.solved)
+        assert reward == pytest.approx(-0.1 + gained + bonus * game.solved)
+        bonus *= not game.solved
         assert terminated is info["is_success"] is game.solved
         assert env.render() == reference.text_of(game, (6, 8))
 

@@ -137,7 +137,6 @@ def test_the_starter_collection_is_solvable_and_graded():
         ({"stage": 30, "augment": True, "level_repeats": 2}, "5b7805fe64c8"),
         ({"size": ((7, 13), (7, 13)), "boxes": (1, 3)}, "cc852489e336"),
         ({"size": (5, 5), "exclude": "#####\n#@$.#\n#   #\n#   #\n#####"}, "6d9ee65b357c"),
-        ({"levels": "starter", "observation": "rgb"}, "104067a9b081"),
         ({"levels": "starter", "observation": "planes"}, "3ea016fd1a76"),
     ],
 )

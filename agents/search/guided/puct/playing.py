@@ -33,7 +33,8 @@ def _play(
             active.tolist(), chosen.slots.tolist(), chosen.actions, strict=True
         ):
             game = games[index]
-            line = searcher.winning_line(index) or ([int(actions[slot])] if slot >= 0 else [])
+            found = None if options.plain_search else searcher.winning_line(index)
+            line = found or ([int(actions[slot])] if slot >= 0 else [])
             for action in line:
                 (game.push if model.config.pushes else game.move)(action)
             if line and not game.solved and game.moves < limits[index]:
@@ -60,7 +61,8 @@ def solve_together(boards: Array, model: "Model", options: SolverOptions) -> lis
         exploration=options.exploration or SearchConfig.exploration,
         leaf_batch=_LEAF_BATCH if options.simulations >= _BATCHED_FROM else 1,
         stochastic=options.stochastic,
-        stop_when_solved=True,
+        stop_when_solved=not options.plain_search,
+        prune_deadlocks=not options.plain_search,
     )
     at_once = int(options.memory_mb * 2**20 // bytes_per_game(config, boards, model.config.pushes))
     if at_once == 0:

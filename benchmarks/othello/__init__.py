@@ -1,0 +1,1 @@
+"""Shou's own experiment: AlphaZero on Othello, with and without the forecast modules."""
