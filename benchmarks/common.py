@@ -14,6 +14,7 @@ from sokoban_env import LevelGenerator, load_levels
 
 ROOT = Path(__file__).parents[1]
 RELEASE = "857612d"
+BOXOBAN = ("boxoban/unfiltered/test", "boxoban/medium/valid", "boxoban/hard")  # for reporting only
 
 
 def data(name=""):

@@ -12,7 +12,6 @@ _RECIPES = {
     "maskable-ppo": ("maskable-ppo", "default", {}),
     "a2c": ("a2c", "full-size", {}),
     "ppo": ("ppo", "full-size", {}),
-    "ppo-no-curriculum": ("ppo", "full-size", {"curriculum": None}),
     "dqn": ("dqn", "full-size", {}),
 }
 

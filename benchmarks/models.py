@@ -3,10 +3,9 @@
 from statistics import fmean
 
 from agents import evaluate, load_model
-from benchmarks.common import collection, header, row, run_parts, schmidt_levels
+from benchmarks.common import BOXOBAN, collection, header, row, run_parts, schmidt_levels
 from benchmarks.runs import rate_within, schmidt_groups
 
-BOXOBAN = ("boxoban/unfiltered/test", "boxoban/medium/valid", "boxoban/hard")
 TABLE_8 = {False: (98, 86, 71), True: (86, 68, 55)}
 TABLE_2 = {
     "none": "96 / 26 / 5",

@@ -6,9 +6,9 @@ from typing import Any
 from agents.networks.config import NetworkConfig
 from agents.runtime.settings import check_positive, check_shares
 from agents.search.guided.puct.searcher import SearchConfig
-from agents.training.config import TrainingConfig, quick_stages
+from agents.training.config import TrainingConfig
 from sokoban_env.errors import check_integer
-from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
+from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
 
 _GUMBEL = SearchConfig(simulations=6, selection="gumbel", stochastic=True, considered=3)
 
@@ -18,7 +18,7 @@ class ExitConfig(TrainingConfig):
     """A step is one position of self-play. The "forecast" architecture turns on Shou's method."""
 
     network: NetworkConfig = field(default_factory=lambda: NetworkConfig(channels=48, blocks=4))
-    curriculum: AnyCurriculum | None = field(default_factory=lambda: quick_stages(stride=3))
+    curriculum: AnyCurriculum | None = field(default_factory=DifficultyCurriculum)
     learning_rate: float = 2.5e-3
     search: SearchConfig = _GUMBEL  # how self-play decides
     games_per_iteration: int = 128  # of self-play, before the network trains on them

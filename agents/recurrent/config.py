@@ -8,7 +8,7 @@ from agents.training.config import SHAPED_REWARD, TrainingConfig
 from sokoban_env.errors import check_integer
 from sokoban_env.rewards import Reward
 
-_NETWORK = NetworkConfig("recurrent", "moves", 32, 3, values="return", masks=False, inputs="raw")
+_NETWORK = NetworkConfig("recurrent", "moves", 64, 3, values="return", masks=False, inputs="raw")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +18,7 @@ class RecurrentConfig(TrainingConfig):
     network: NetworkConfig = _NETWORK
     validation_levels: int = 100
     learning_rate: float = 2e-3
-    weight_decay: float = 0.0
+    decay_share: float = 0.6
     envs: int = 96  # played at once, over all jobs
     rollout: int = 8  # steps of each env for one update, through which gradients flow
     reward: Reward | str = SHAPED_REWARD  # a preset's name, or a Reward
@@ -27,7 +27,7 @@ class RecurrentConfig(TrainingConfig):
     gae_lambda: float = 0.8  # higher trusts rewards more, and the value less
     value_weight: float = 5.0  # of the value's error
     # the weight of the policy's entropy, at the start and at the end
-    entropy: tuple[float, float] = (0.1, 0.02)
+    entropy: tuple[float, float] = (0.28, 0.12)
     give_up_below: float = 0.035  # a value so low that the level counts as lost
     give_up_chance: float = 0.25  # of cutting an episode, on each step with so low a value
     give_up_from: int = 300  # updates, before which the value means nothing

@@ -5,8 +5,8 @@ from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.runtime.settings import check_positive, check_shares
-from agents.training.config import SHAPED_REWARD, TrainingConfig, quick_stages
-from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
+from agents.training.config import SHAPED_REWARD, TrainingConfig
+from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
 from sokoban_env.rewards import Reward
 
 _SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
@@ -18,7 +18,7 @@ class AgentConfig(TrainingConfig):
     """A step is one action in one env."""
 
     network: NetworkConfig = _SMALL
-    curriculum: AnyCurriculum | None = field(default_factory=quick_stages)
+    curriculum: AnyCurriculum | None = field(default_factory=DifficultyCurriculum)
     iteration_steps: int = 2048  # between updates of the curriculum and the log
     envs: int = 64  # played at once
     reward: Reward | str = SHAPED_REWARD  # a preset's name, or a Reward
@@ -154,6 +154,6 @@ PRESETS = {
         gamma=0.93,
         epsilon=(0.3, 0.08),
         exploration_share=0.1,
-        curriculum=quick_stages(min_solve_rate=0.4),
+        curriculum=DifficultyCurriculum(target=0.4),
     ),
 }

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import gymnasium as gym
@@ -103,8 +104,8 @@ def test_advantages_against_values_worked_by_hand():
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recurrent")
-    settings = TINY | {"envs": 32, "learning_rate": 6e-3, "give_up_from": 100}
-    return train("recurrent", folder, settings=settings, steps=50_000, progress=False), folder
+    settings = TINY | {"network.channels": 48, "network.blocks": 2, "envs": 24, "give_up_from": 100}
+    return train("recurrent", folder, settings=settings, steps=60_000, progress=False), folder
 
 
 def test_it_learns_from_reward_and_resumes(trained):
@@ -118,9 +119,15 @@ def test_it_learns_from_reward_and_resumes(trained):
 
 
 def test_imitation_learns_on_whole_episodes(tmp_path):
-    settings = {"network": CONFIG(), "size": (6, 6), "boxes": 1, "envs": 16}
+    settings = {
+        "network": replace(CONFIG(), channels=32),
+        "size": (6, 6),
+        "boxes": 1,
+        "envs": 16,
+        "rollout": 4,
+    }
     model = train("imitation", tmp_path, settings=settings, steps=15_000, progress=False)
-    assert evaluate(model, LevelGenerator((6, 6), 1).levels(50, 5), standard=True).solve_rate > 0.7
+    assert evaluate(model, LevelGenerator((6, 6), 1).levels(50, 5), standard=True).solve_rate > 0.9
 
 
 def test_every_way_of_playing_carries_the_state(trained):
@@ -138,7 +145,7 @@ def test_every_way_of_playing_carries_the_state(trained):
 
     policy, observation = model.as_policy(env := make_env()), env.reset(seed=0)[0]
     action, first = policy.predict(observation)
-    assert first[0].grid.shape == (8, 8, 16)
+    assert first[0].grid.shape == (8, 8, 48)
     assert np.array_equal(first[0].grid.any(2), observation[..., 0])
     turned, _ = policy.predict(transform_grid(observation, 5))
     assert turned == transform_action(action, 5)

@@ -1,0 +1,33 @@
+"""Training runs for the standard task. Each part is one row of the results."""
+
+from agents import evaluate
+from benchmarks.common import BOXOBAN, collection, data, header, row, run_parts
+from benchmarks.runs import trained
+
+_UNFILTERED = "boxoban/unfiltered/train"
+_RECORD_MINUTES = 12 + 38 / 60
+
+
+def _report(arguments, name, algorithm, settings, preset="default"):
+    model, history = trained(arguments, name, algorithm, settings, preset)
+    rates = (evaluate(model, collection(each), standard=True).solve_rate for each in BOXOBAN)
+    last = history[-1]
+    row(
+        name,
+        f"{last['minutes']:.1f}",
+        f"{last['steps']:,.0f}",
+        " / ".join(f"{100 * r:.1f}" for r in rates),
+    )
+
+
+def record(arguments):
+    """From reward, on the levels and in the time of the published speed record."""
+    header("Run", "Minutes", "Steps", "Test / medium / hard (%)")
+    # The last iteration and the last checkpoint must fit in too.
+    settings = {"levels": data(_UNFILTERED), "minutes": _RECORD_MINUTES - 0.05, "jobs": 2}
+    for seed in range(2):
+        _report(arguments, f"record-{seed}", "recurrent", settings | {"seed": seed})
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, record, out="runs/benchmarks")
