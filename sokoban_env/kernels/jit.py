@@ -16,10 +16,12 @@ from numba.core import event
 
 from sokoban_env.kernels.cache import KernelCache
 from sokoban_env.kernels.compile_notice import CompileNotice
+from sokoban_env.kernels.link_only import IS_POSSIBLE, LinkOnly
 
 Array: TypeAlias = npt.NDArray[Any]
 signed = cast(Callable[[Any], int], np.int64)  # in a kernel, int() keeps a narrow or unsigned type
 Function = TypeVar("Function", bound=Callable[..., Any])
+_INNER = {"no_cpython_wrapper": True} | ({"pipeline_class": LinkOnly} if IS_POSSIBLE else {})
 
 
 class _NoCollecting(event.Listener):
@@ -46,7 +48,7 @@ def _widen(kind: Any) -> Any:
     return numba.int64 if isinstance(kind, numba.types.Integer) and kind.bitwidth < 64 else kind
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return function
     shared: dict[str, Any] = {
@@ -59,7 +61,8 @@ def _compile(function: Function, **options: bool) -> Function:
     compiled = numba.njit(**shared)(function)
     # Without a writable folder, or without the sources, compile in every process.
     with suppress(RuntimeError, OSError):
-        compiled._cache = KernelCache(function)
+        if "pipeline_class" not in options:
+            compiled._cache = KernelCache(function)
     # Left alone, numba compiles a callee anew for every constant and integer width it is given.
     resolve = compiled.get_call_template
     compiled.get_call_template = lambda kinds, keywords: resolve([*map(_widen, kinds)], keywords)
@@ -73,9 +76,9 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call; without a Python entry it compiles faster."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, **_INNER)
 
 
 def inline(function: Function) -> Function:
     """Compile a few lines that only kernels call, and paste them into each caller."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, **_INNER, forceinline=True)
