@@ -50,7 +50,11 @@ def _is_damaged_utf8(data: bytes) -> bool:
         return True
     if (declared := _DECLARED.match(data)) and declared[1].lower().startswith(b"utf"):
         return any(not line.replace("\ufffd", "").isascii() for line in decoded)
-    return 2 * sum("\ufffd" not in line for line in decoded) >= len(decoded) > 0
+    prose = "".join(decoded)
+    wide, bad = len(prose) - len(prose.encode("ascii", "ignore")), prose.count("\ufffd")
+    return (
+        wide >= 3 * bad > 0 or 2 * sum("\ufffd" not in line for line in decoded) >= len(decoded) > 0
+    )
 
 
 def _to_text(data: bytes, source: str, encoding: str | None) -> str:

@@ -25,6 +25,7 @@ _TITLES = ("title", "name", "id", "level_id", "index")
 _DETAILS = ("title", "author", "notes", "comment", "solution")
 _PLAIN_KEYS = re.compile(r"(level|board|map|grid|rows|puzzle|room|text|data|state)\w*")
 _PIECE = re.compile(r"[@p+P$b*B]")
+_AROUND_JSON = re.compile(r"^(?:```|//|# ).*", re.MULTILINE)  # fences and comments
 _SAMPLE = 1 << 18
 # Numbers stay text: they are titles or symbols here, and a long one would be refused as an int.
 _parse = partial(json.loads, parse_int=str, parse_float=str, strict=False)
@@ -76,7 +77,9 @@ class _Reader:
                     yield from self.levels(each, f"{place}[{index}]", "", depth + 1)
 
     def _record(self, record: dict[str, Any], place: str, key: str, depth: int) -> Iterator[Level]:
-        texts = {name.strip().lower(): v for name, v in record.items() if isinstance(v, str)}
+        texts = {
+            name.strip().lower(): v.strip() for name, v in record.items() if isinstance(v, str)
+        }
         found = {name: self.boards(value) for name, value in record.items()}
         beside_details = {
             name: each for name, each in found.items() if name.lower() not in _DETAILS
@@ -104,6 +107,7 @@ class _Reader:
 
 def read_json(text: str, source: str, symbols: Symbols | None) -> list[Level] | None:
     """None if this is neither JSON nor JSON Lines."""
+    text = _AROUND_JSON.sub("", text)
     if not re.match(r'\s*(?:\{\s*"|\[\s*[\[{"]|"[^\n]*\\n)', text):
         return None
     reader = _Reader(text, source, symbols)
@@ -146,7 +150,9 @@ def _cell(text: str) -> Any:
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[Any]]]:
     """Each row's first line and cells."""
-    rows, line = csv.reader(io.StringIO(text), delimiter=delimiter), 1
+    header = text[: text.find("\n")]
+    is_spaced = 0 < header.count(delimiter) == header.count(f"{delimiter} ")
+    rows, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=is_spaced), 1
     for cells in rows:
         if any(cell.strip() for cell in cells):
             yield line, [*map(_cell, cells)]
@@ -160,7 +166,7 @@ def _delimiter(sample: str, reader: _Reader) -> str | None:
         rows = [cells for (_, cells), _ in zip(_rows(sample, delimiter), range(20), strict=False)]
         hits = [cells for cells in rows if any(map(reader.boards, cells))]
         columns = min((sum(map(bool, cells)) for cells in hits), default=0)
-        is_quoted = re.search(r'^"|\\n', sample, re.MULTILINE)
+        is_quoted = re.search(rf'(?:^|{delimiter})"|\\n', sample, re.MULTILINE)
         if hits and len(hits) >= min(len(rows) - 3, len(rows) / 2) and (columns > 1 or is_quoted):
             scores[delimiter] = len(hits), columns
     return max(scores, key=scores.__getitem__, default=None)

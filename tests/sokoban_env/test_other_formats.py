@@ -119,6 +119,8 @@ RECORDS = {
         )
         for title, board in (("One", A), ("Two", B))
     ),
+    "fenced": f"```json\n// two\n{json.dumps({'One': A, 'Two': B})}\n```",
+    "spaced": f"id, z\nOne, {'|'.join(ROWS[0])}\nTwo, {'|'.join(ROWS[1])}",
     "csv": table([["Title", "z"], ["One", A], ["Two", B]]),
     "tsv": table([["z", "name"], [A.replace("\n", "|"), "One"], [ROWS[1], "Two"]], delimiter="\t"),
     "escaped": table(
@@ -148,7 +150,11 @@ def test_bad_records_keep_their_place():
         ":3: the board",
     ]
     assert [*map(str, levels.valid())] == [A, B] == [*map(str, read(json.dumps([A, B])))]
-    assert [*map(str, read(table([[A], [B]])))] == [A, B]
+    assert (
+        [*map(str, read(table([[A], [B]])))]
+        == [A, B]
+        == [*map(str, read(table([["", A], ["", B]])))]
+    )
     assert len(read(table([["b", "notes"], [A, "x" * 200_000]]))) == 1
 
 
