@@ -115,10 +115,11 @@ def observations(_):
     code = "from benchmarks.speed import *; print(vector_speed(256, levels={!r}, observation={!r}))"
     header("Observation, 256 envs", "Steps a second", f"At commit {RELEASE}", "Ratio")
     for mode in ("propositions", "planes", "rgb"):
-        now, then = (
-            in_new_process(code.format(str(data(POOL)), mode), at)[0]
-            for at in (ROOT, checkout(RELEASE))
-        )
+        call = code.format(str(data(POOL)), mode)  # by turns, since the machine's speed drifts
+        turns = [
+            [in_new_process(call, at)[0] for at in (ROOT, checkout(RELEASE))] for _ in range(3)
+        ]
+        now, then = np.max(turns, 0)
         row(mode, f"{now:,.0f}", f"{then:,.0f}", f"{now / then:.1f}x")
 
 
