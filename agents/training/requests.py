@@ -4,6 +4,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
+from agents.envs.probing import ACTIONS
 from agents.envs.task import EnvTask
 from agents.runtime.settings import from_data, with_changes
 from agents.storage.runs import read_run_config
@@ -102,6 +103,8 @@ def new_config(
             settings["network"] = asdict(settings["network"])
         settings |= {"network.actions": actions, "env": task.describe()}
         implied |= {"levels": (), **preset.fitted_to(task.step_limit, task.interface.pushes)}
+        if task.has(ACTIONS):  # tied weights assume that actions turn with the board
+            implied["network.equivariant"] = False
     return with_changes(preset, {k: v for k, v in implied.items() if k not in settings} | settings)
 
 
