@@ -93,7 +93,7 @@ class EpisodeImitation(UnrollingTrainer):
         }
 
     def unroll(self, progress: float) -> tuple[dict[str, torch.Tensor], int]:
-        config, packed, seen, labels = self.config, self.network.packed(), [], []
+        config, packed, seen, labels = self.config, self.network.blocks.packed(), [], []
         own_share = float(np.interp(progress, (0, 1), config.own_moves))
         for _ in range(config.rollout):
             labels.append(self._labels())

@@ -30,6 +30,7 @@ class NetworkConfig:
     dueling: bool = True  # q: add the value to centred action scores; no paper here does
     imitation_blocks: int | None = None  # forecast: by default a third of `blocks`, from 1 to 3
     heads: str = "imitated"  # forecast: those that play; or "basic", which have no context
+    precision: str = "float32"  # or "bfloat16": faster products in the blocks, on CPUs that have it
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ARCHITECTURES)
@@ -44,6 +45,7 @@ class NetworkConfig:
             raise SokobanError("only the forecast network has other heads")
         if self.imitation_blocks is not None:
             check_integer("imitation_blocks", self.imitation_blocks, 1, 64)
+        check_choice("precision", self.precision, ("float32", "bfloat16"))
         check_choice("inputs", self.inputs, ("computed", "raw"))
         is_recurrent = self.architecture == "recurrent"
         if check_integer("thinking", self.thinking, 0, 256) and not is_recurrent:

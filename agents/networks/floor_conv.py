@@ -11,11 +11,18 @@ import torch
 from torch import Tensor
 
 from agents.networks.rows import array_of, empty
-from agents.networks.tiles import LANES, TILE_ROWS, add_tile, tile_columns
-from sokoban_env.kernels.jit import Array, kernel
+from agents.networks.tiles import (
+    LANES,
+    TILE_ROWS,
+    add_tile,
+    add_tile_of_pairs,
+    pair_vectors,
+    tile_columns,
+)
+from sokoban_env.kernels.jit import Array, inline, kernel
 
 TAPS = 5
-TERMS = 96  # edges summed at a time into a weight gradient
+_TERMS = 96  # edges, or pairs of them, summed at a time into a weight gradient
 _GROUP_ROWS = 160
 
 
@@ -54,72 +61,91 @@ def find_edges(taps: Array, owners: Array) -> Edges:
     return Edges(sources, targets, spans[:groups], boards)
 
 
+class Tiling(NamedTuple):
+    """How products of one width are cut into tiles, and their working memory."""
+
+    columns: tuple[int, ...]
+    indices: Array  # (4, terms): rows of the result and of the left factor; terms of both factors
+    in_pairs: bool  # whether the factors are pairs of bfloat16
+    edge_pairs: Array  # (2, _TERMS, width)
+
+
+def tiling(depth: int, width: int, in_pairs: bool = False) -> Tiling:
+    indices = np.empty((4, max(depth, _TERMS)), np.int64)
+    return Tiling(tile_columns(width), indices, in_pairs, empty(2, _TERMS * in_pairs, width))
+
+
+@inline
+def _add_tile_row(out: Array, left: Array, right: Array, terms: int, tiles: Tiling) -> None:
+    out_rows, rows, right_terms = tiles.indices[0], tiles.indices[1], tiles.indices[3]
+    left_terms, columns = tiles.indices[2, :terms], tiles.columns
+    for column in range(0, out.shape[1], LANES * len(columns)):
+        result, factor = out[0, column:], right[0, column:]
+        if tiles.in_pairs:
+            add_tile_of_pairs(
+                result, out_rows, left, rows, left_terms, factor, right_terms, columns
+            )
+        else:
+            add_tile(result, out_rows, left, rows, left_terms, factor, right_terms, columns)
+
+
 @kernel
 def propagate(
-    edges: Edges,
-    first_group: int,
-    end_group: int,
-    inputs: Array,
-    weights: Array,
-    outputs: Array,
-    columns: tuple[int, ...],
-    work: Array,
+    edges: Edges, spans: Array, inputs: Array, weights: Array, outputs: Array, tiles: Tiling
 ) -> None:
-    """outputs[target] += inputs[source] @ weights[tap]"""
-    depth, width = weights.shape[1:]
-    out_rows, in_rows, in_terms, weight_terms = work[0], work[1], work[2, :depth], work[3]
+    """outputs[target] += inputs[source] @ weights[tap], in the groups of `spans`."""
+    (depth, width), indices = weights.shape[1:], tiles.indices
     for term in range(depth):
-        in_terms[term], weight_terms[term] = term, term * width
-    for spans in edges.spans[first_group:end_group]:
+        indices[2, term], indices[3, term] = term, term * width
+    for group in spans:
         for tap in range(TAPS):
-            for first in range(spans[tap, 0], spans[tap, 1], TILE_ROWS):
+            for first in range(group[tap, 0], group[tap, 1], TILE_ROWS):
                 for row in range(TILE_ROWS):
-                    out_rows[row] = edges.targets[first + row] * width
-                    in_rows[row] = edges.sources[first + row] * depth
-                for column in range(0, width, LANES * len(columns)):
-                    out, matrix = outputs[0, column:], weights[tap, 0, column:]
-                    add_tile(
-                        out, out_rows, inputs, in_rows, in_terms, matrix, weight_terms, columns
-                    )
+                    indices[0, row] = edges.targets[first + row] * width
+                    indices[1, row] = edges.sources[first + row] * depth
+                _add_tile_row(outputs, inputs, weights[tap], depth, tiles)
+
+
+@inline
+def _pair_edges(values: Array, rows: Array, out: Array, terms: Array) -> None:
+    """Pair each edge's row with the next one's. After an odd last edge comes padding."""
+    width = values.shape[1]
+    for term in range(len(terms)):
+        low, high, terms[term] = rows[2 * term] * width, rows[2 * term + 1] * width, term * width
+        for first in range(0, width, LANES):
+            pair_vectors(out, term * width + first, values, low + first, high + first)
 
 
 @kernel
 def correlate(
-    edges: Edges,
-    first_group: int,
-    end_group: int,
-    inputs: Array,
-    gradients: Array,
-    totals: Array,
-    columns: tuple[int, ...],
-    work: Array,
+    edges: Edges, spans: Array, inputs: Array, gradients: Array, totals: Array, tiles: Tiling
 ) -> None:
-    """totals[tap] += outer(inputs[source], gradients[target])"""
-    depth, width = totals.shape[1:]
-    out_rows, in_rows, gradient_terms = work[0], work[1], work[3]
-    for spans in edges.spans[first_group:end_group]:
+    """totals[tap] += outer(inputs[source], gradients[target]), in the groups of `spans`."""
+    (depth, width), indices, each = totals.shape[1:], tiles.indices, 1 + tiles.in_pairs
+    left = tiles.edge_pairs[0] if tiles.in_pairs else inputs
+    right = tiles.edge_pairs[1] if tiles.in_pairs else gradients
+    for group in spans:
         for tap in range(TAPS):
-            for first in range(spans[tap, 0], spans[tap, 1], work.shape[1]):
-                in_terms = work[2, : min(work.shape[1], spans[tap, 1] - first)]
-                for term in range(len(in_terms)):
-                    in_terms[term] = edges.sources[first + term] * depth
-                    gradient_terms[term] = edges.targets[first + term] * width
+            for first in range(group[tap, 0], group[tap, 1], each * _TERMS):
+                terms = min(_TERMS, (group[tap, 1] - first + each - 1) // each)
+                if tiles.in_pairs:
+                    _pair_edges(inputs, edges.sources[first:], left, indices[2, :terms])
+                    _pair_edges(gradients, edges.targets[first:], right, indices[3, :terms])
+                else:
+                    for term in range(terms):
+                        indices[2, term] = edges.sources[first + term] * depth
+                        indices[3, term] = edges.targets[first + term] * width
                 for channel in range(0, depth, TILE_ROWS):
                     for row in range(TILE_ROWS):
-                        out_rows[row], in_rows[row] = (channel + row) * width, channel + row
-                    for column in range(0, width, LANES * len(columns)):
-                        out, right = totals[tap, 0, column:], gradients[0, column:]
-                        add_tile(
-                            out, out_rows, inputs, in_rows, in_terms, right, gradient_terms, columns
-                        )
+                        indices[0, row], indices[1, row] = (channel + row) * width, channel + row
+                    _add_tile_row(totals[tap], left, right, terms, tiles)
 
 
 def _apply(edges: Edges, inputs: Array, weights: Array, start: Array | float) -> Tensor:
     """`weights` is (TAPS, inputs, outputs)."""
-    depth, width = weights.shape[1:]
-    outputs, work = empty(len(inputs), width), np.empty((4, depth), np.int64)
+    outputs = empty(len(inputs), weights.shape[2])
     outputs[:] = start
-    propagate(edges, 0, len(edges.spans), inputs, weights, outputs, tile_columns(width), work)
+    propagate(edges, edges.spans, inputs, weights, outputs, tiling(*weights.shape[1:]))
     outputs[0] = 0
     return torch.from_numpy(outputs)
 
@@ -141,8 +167,8 @@ class _FloorConvolution(torch.autograd.Function):
         edges, (inputs, weight) = context.edges, context.saved_tensors
         gradients, width = array_of(gradient), len(weight)
         totals = torch.zeros(TAPS, inputs.shape[1], width)
-        tiling = tile_columns(width), np.empty((4, TERMS), np.int64)
-        correlate(edges, 0, len(edges.spans), array_of(inputs), gradients, totals.numpy(), *tiling)
+        tiles = tiling(inputs.shape[1], width)
+        correlate(edges, edges.spans, array_of(inputs), gradients, totals.numpy(), tiles)
         weight_gradient = totals.view(-1, width).T.contiguous()
         input_gradient = None
         if context.needs_input_grad[1]:

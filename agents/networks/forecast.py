@@ -13,7 +13,7 @@ from agents.networks.base import Heads
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import join
 from agents.networks.floor import Floor
-from agents.networks.residual import Block, Readout, ResidualNetwork
+from agents.networks.residual import Blocks, Readout, ResidualNetwork
 from sokoban_env.kernels.jit import Array
 
 PHASES = ("basic", "calibrated", "imitated")
@@ -42,7 +42,7 @@ class ForecastNetwork(ResidualNetwork):
         self.from_imitation = layers.linear(hidden, hidden)
         self.correction = Readout(layers)
         depth = config.imitation_blocks or min(3, max(1, config.blocks // 3))
-        self.imitation = nn.ModuleList(Block(layers, pooled=True) for _ in range(depth))
+        self.imitation = Blocks(layers, pooled=[True] * depth)
 
     def phase_parameters(self, phase: int) -> list[nn.Parameter]:
         """What each of the three training phases may change."""
@@ -77,7 +77,7 @@ class ForecastNetwork(ResidualNetwork):
         return output.relu()
 
     def imitated_context(self, state: Tensor, floor: Floor) -> Tensor:
-        return self.run_blocks(state, floor, self.packed(self.imitation), self.imitation).relu()
+        return torch.relu(self.imitation(state, floor, self.imitation.packed()))
 
     def calibrate(self, basic: Heads, state: Tensor, floor: Floor, from_context: Tensor) -> Heads:
         delta = self.correction(self.from_state(state.relu()) + from_context, floor)

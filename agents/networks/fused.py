@@ -12,10 +12,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.networks.floor_conv import TAPS, TERMS, Edges, correlate, propagate
-from agents.networks.rows import add_where_positive, array_of, empty, rectify, spread, total
-from agents.networks.tiles import tile_columns
-from sokoban_env.kernels.jit import Array, inline, kernel
+from agents.networks.floor_conv import TAPS, Edges, Tiling, correlate, propagate, tiling
+from agents.networks.rows import (
+    add_where_positive,
+    array_of,
+    empty,
+    pair_channels,
+    rectify,
+    spread,
+    total,
+)
+from agents.networks.tiles import HAS_BFLOAT16, LANES
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.rules import copy_into, fill
 
 
@@ -26,10 +34,19 @@ class Packed(NamedTuple):
     biases: Tensor  # (blocks, 2, channels); a pooling layer's bias is part of the first
     pools: Tensor  # (blocks, inputs, outputs)
     pooled: Array  # (blocks,) booleans
-    turned: list[Array]  # the convolutions transposed, once a backward pass has needed them
+    in_pairs: bool  # whether the convolutions multiply in bfloat16
+    forwards: Array  # the convolutions as they are multiplied
+    turned: list[Array]  # those and the pools transposed, once a backward pass has needed them
 
 
-def pack(blocks: Sequence[Any]) -> Packed:
+def _as_factor(weights: Tensor, in_pairs: bool) -> Array:
+    if in_pairs:
+        halves = weights.detach().bfloat16().chunk(2, -2)
+        weights = torch.stack(halves, -1).view(torch.float32)[..., 0]
+    return array_of(weights)
+
+
+def pack(blocks: Sequence[Any], bfloat16: bool) -> Packed:
     width = len(blocks[0].first.weight)
     layers = [layer for block in blocks for layer in (block.first, block.second)]
     pooled = np.array([block.pool is not None for block in blocks])
@@ -39,13 +56,38 @@ def pack(blocks: Sequence[Any]) -> Packed:
         if block.pool is not None:
             biases[2 * at], pools[at] = biases[2 * at] + block.pool.bias, block.pool.weight.T
     weights = torch.stack([layer.weight.T for layer in layers]).view(-1, 2, TAPS, width, width)
-    return Packed(weights, torch.stack(biases).view(-1, 2, width), torch.stack(pools), pooled, [])
+    tensors = weights, torch.stack(biases).view(-1, 2, width), torch.stack(pools)
+    in_pairs = bfloat16 and HAS_BFLOAT16 and width >= 2 * LANES
+    return Packed(*tensors, pooled, in_pairs, _as_factor(weights, in_pairs), [])
 
 
 @inline
 def _add_scaled(out: Array, values: Array, factor: np.float32) -> None:
     for index in range(len(out)):
         out[index] += factor * values[index]
+
+
+class _Work(NamedTuple):
+    tiles: Tiling
+    pairs: Array  # (rows, channels / 2)
+
+
+def _work(state: Array, in_pairs: bool) -> _Work:
+    rows, width = state.shape
+    pairs = empty(rows if in_pairs else 1, width // 2)
+    pairs[0] = 0
+    return _Work(tiling(width, width, in_pairs), pairs)
+
+
+@inner
+def _convolve(
+    edges: Edges, bounds: Array, group: int, inputs: Array, weights: Array, out: Array, work: _Work
+) -> None:
+    if work.tiles.in_pairs:
+        top, end = bounds[edges.boards[group]], bounds[edges.boards[group + 1]]
+        pair_channels(inputs[top:end], work.pairs[top:end])
+    factor = work.pairs if work.tiles.in_pairs else inputs
+    propagate(edges, edges.spans[group : group + 1], factor, weights, out, work.tiles)
 
 
 @kernel
@@ -57,8 +99,7 @@ def _forward(
     kept: Array,
     means: Array,
     vector: Array,
-    columns: tuple[int, ...],
-    work: Array,
+    work: _Work,
 ) -> None:
     """`kept` gets each block's two inputs, or with one entry just the last block's."""
     convolutions, biases, pools, pooled = weights
@@ -78,12 +119,10 @@ def _forward(
                     for channel in range(len(mean)):
                         _add_scaled(vector, pools[block, channel], mean[channel])
                 spread(hidden[low:high], vector, False)
-            propagate(
-                edges, group, group + 1, active, convolutions[block, 0], hidden, columns, work
-            )
+            _convolve(edges, bounds, group, active, convolutions[block, 0], hidden, work)
             rectify(hidden[top:end], hidden[top:end])
             spread(state[top:end], biases[block, 1], True)
-            propagate(edges, group, group + 1, hidden, convolutions[block, 1], state, columns, work)
+            _convolve(edges, bounds, group, hidden, convolutions[block, 1], state, work)
 
 
 @kernel
@@ -96,8 +135,7 @@ def _backward(
     means: Array,
     results: tuple[Array, Array, Array],
     scratch: tuple[Array, Array, Array, Array, Array],
-    columns: tuple[int, ...],
-    work: Array,
+    work: _Work,
 ) -> None:
     turned, turned_pools, pooled = weights
     of_convolutions, of_biases, of_pools = results
@@ -105,18 +143,18 @@ def _backward(
     back, one = Edges(edges.targets, edges.sources, edges.spans, edges.boards), np.float32(1)
     for group in range(len(edges.spans)):
         first, last = edges.boards[group], edges.boards[group + 1]
-        top, end, after = bounds[first], bounds[last], group + 1
+        top, end, spans = bounds[first], bounds[last], edges.spans[group : group + 1]
         for block in range(len(pooled) - 1, -1, -1):
             active, hidden, of_weights = kept[block, 0], kept[block, 1], of_convolutions[block]
             total(of_state[top:end], one, vector)
             _add_scaled(of_biases[block, 1], vector, one)
-            correlate(edges, group, after, hidden, of_state, of_weights[1], columns, work)
+            correlate(edges, spans, hidden, of_state, of_weights[1], work.tiles)
             fill(of_mean, 0)
             spread(raw[top:end], of_mean, False)
             spread(of_hidden[top:end], of_mean, False)
-            propagate(back, group, after, of_state, turned[block, 1], raw, columns, work)
+            _convolve(back, bounds, group, of_state, turned[block, 1], raw, work)
             add_where_positive(of_hidden[top:end], raw[top:end], hidden[top:end])
-            correlate(edges, group, after, active, of_hidden, of_weights[0], columns, work)
+            correlate(edges, spans, active, of_hidden, of_weights[0], work.tiles)
             for board in range(first, last):
                 low, high, mean = bounds[board], bounds[board + 1], means[block, board]
                 total(of_hidden[low:high], one, vector)
@@ -127,12 +165,8 @@ def _backward(
                     share = vector[channel] / np.float32(high - low)
                     _add_scaled(of_mean, turned_pools[block, channel], share)
                 spread(of_active[low:high], of_mean, False)
-            propagate(back, group, after, of_hidden, turned[block, 0], of_active, columns, work)
+            _convolve(back, bounds, group, of_hidden, turned[block, 0], of_active, work)
             add_where_positive(of_state[top:end], of_active[top:end], active[top:end])
-
-
-def _tiling(width: int) -> tuple[tuple[int, ...], Array]:
-    return tile_columns(width), np.empty((4, max(width, TERMS)), np.int64)
 
 
 class _Blocks(torch.autograd.Function):
@@ -145,8 +179,10 @@ class _Blocks(torch.autograd.Function):
         state[0] = 0
         kept = empty(blocks if any(context.needs_input_grad) else 1, 2, *state.shape)
         means = np.empty((blocks, len(bounds), width), np.float32)
-        weights: Any = (*map(array_of, tensors), packed.pooled)
-        _forward(edges, bounds, weights, state, kept, means, means[0, -1], *_tiling(width))
+        weights: Any = (packed.forwards, *map(array_of, tensors[1:]), packed.pooled)
+        _forward(
+            edges, bounds, weights, state, kept, means, means[0, -1], _work(state, packed.in_pairs)
+        )
         context.kept = edges, bounds, packed, kept, means
         return result
 
@@ -154,7 +190,8 @@ class _Blocks(torch.autograd.Function):
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         edges, bounds, packed, kept, means = context.kept
         if not packed.turned:
-            packed.turned.extend(array_of(each.mT) for each in (packed.convolutions, packed.pools))
+            packed.turned.append(_as_factor(packed.convolutions.mT, packed.in_pairs))
+            packed.turned.append(array_of(packed.pools.mT))
         results: Any = tuple(np.zeros(each.shape, np.float32) for each in packed[:3])
         of_start = gradient.clone(memory_format=torch.contiguous_format)
         of_state, rows = of_start.numpy(), empty(3, *gradient.shape)
@@ -162,7 +199,15 @@ class _Blocks(torch.autograd.Function):
         scratch: Any = (*rows, *np.empty((2, rows.shape[2]), np.float32))
         weights: Any = (*packed.turned, packed.pooled)
         _backward(
-            edges, bounds, weights, of_state, kept, means, results, scratch, *_tiling(rows.shape[2])
+            edges,
+            bounds,
+            weights,
+            of_state,
+            kept,
+            means,
+            results,
+            scratch,
+            _work(of_state, packed.in_pairs),
         )
         return of_start, None, None, None, *map(torch.from_numpy, results)
 

@@ -39,7 +39,7 @@ class RecurrentNetwork(ResidualNetwork):
         inputs = floor.conv(self.stem, floor.features)
         for _ in range(count):
             start = inputs if table is None else floor.add_boards(inputs, table, firsts)
-            state = self.run_blocks(start, floor, packed)
+            state = self.blocks(start, floor, packed)
             table, firsts = squash(state), floor.bounds[:-1]
         assert table is not None
         return state, table
@@ -48,7 +48,7 @@ class RecurrentNetwork(ResidualNetwork):
         self, boards: Array, carry: Carry | None, sources: Array, packed: Packed | None = None
     ) -> tuple[Heads, Carry]:
         """One move. `sources` says which board of `carry` each one follows, or is START."""
-        floor, packed = self.floor_of(boards), packed or self.packed()
+        floor, packed = self.floor_of(boards), packed or self.blocks.packed()
         is_new, thinking = sources == START, self.layers.config.thinking
         table = carry and carry.rows
         firsts = np.zeros_like(sources) if carry is None else carry.bounds[sources] * ~is_new

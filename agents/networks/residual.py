@@ -1,5 +1,8 @@
 """A fully convolutional residual network for boards of any size, at either action level."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_linear_bn_eval
@@ -79,9 +82,37 @@ class Block(nn.Module):
             hidden = hidden.add_(floor.by_row(self.pool(floor.mean(active))))
         return floor.conv(self.second, hidden.relu_()).add_(state)
 
+
+class Blocks(nn.ModuleList):
+    """A stack of blocks. On the CPU, and without batch norm, it runs as one fused step."""
+
+    def __init__(self, layers: Layers, pooled: Iterable[bool]) -> None:
+        super().__init__(Block(layers, each) for each in pooled)
+        self._bfloat16 = layers.config.precision == "bfloat16"
+        self._frozen: Packed | None = None
+
+    def packed(self) -> Packed | None:
+        """The weights for the fused step, if it can run. They are good until the weights change."""
+        first: Any = self[0]
+        if not first.second.weight.is_cpu or isinstance(first.norm, nn.BatchNorm1d):
+            return None
+        return self._frozen or pack(list(self), self._bfloat16)
+
+    def forward(self, state: Tensor, floor: Floor, packed: Packed | None) -> Tensor:
+        if packed is not None:
+            return run_blocks(state, floor.edges, floor.bounds, packed)
+        for block in self:
+            state = block(state, floor)
+        return state
+
+    @torch.no_grad()
     def prepare_for_inference(self) -> None:
-        if isinstance(self.norm, nn.BatchNorm1d):
-            self.first, self.norm = fuse_linear_bn_eval(self.first, self.norm), nn.Identity()
+        block: Any
+        for block in self:
+            if isinstance(block.norm, nn.BatchNorm1d):
+                block.first = fuse_linear_bn_eval(block.first, block.norm)
+                block.norm = nn.Identity()
+        self._frozen = self.packed()
 
 
 class Readout(nn.Module):
@@ -121,9 +152,8 @@ class ResidualNetwork(Network):
         self.layers = Layers(config)
         self.repeats = config.repeats
         self.stem = self.layers.conv(_INPUTS[config.inputs], self.layers.hidden, 2.0)
-        self.blocks = nn.ModuleList(Block(self.layers, i % 2 == 1) for i in range(config.blocks))
+        self.blocks = Blocks(self.layers, (at % 2 == 1 for at in range(config.blocks)))
         self.readout = Readout(self.layers)
-        self._frozen: Packed | None = None
 
     @property
     def value_layer(self) -> nn.Linear:  # type: ignore[override]
@@ -140,32 +170,12 @@ class ResidualNetwork(Network):
         players = graph.rows[boards.reshape(graph.rows.shape) >= PLAYER]
         return Floor(graph, players, self.device)
 
-    def packed(self, blocks: nn.ModuleList | None = None) -> Packed | None:
-        """The weights for the fused blocks, if those can run. It is good until they change."""
-        own = self.blocks if blocks is None else blocks
-        if not self.stem.weight.is_cpu or any(isinstance(b.norm, nn.BatchNorm1d) for b in own):
-            return None
-        return (blocks is None and self._frozen) or pack(list(own))
-
-    def run_blocks(
-        self,
-        state: Tensor,
-        floor: Floor,
-        packed: Packed | None,
-        blocks: nn.ModuleList | None = None,
-    ) -> Tensor:
-        if packed is not None:
-            return run_blocks(state, floor.edges, floor.bounds, packed)
-        for block in blocks or self.blocks:
-            state = block(state, floor)
-        return state
-
     def trunk(self, boards: Array) -> tuple[Tensor, Floor]:
         """Features of every floor cell."""
-        floor, packed = self.floor_of(boards), self.packed()
+        floor, packed = self.floor_of(boards), self.blocks.packed()
         state = inputs = floor.conv(self.stem, floor.features)
         for repeat in range(self.repeats):
-            state = self.run_blocks((state + inputs) / 2 if repeat else state, floor, packed)
+            state = self.blocks((state + inputs) / 2 if repeat else state, floor, packed)
         return state, floor
 
     def forward(self, boards: Array) -> Heads:
@@ -173,8 +183,6 @@ class ResidualNetwork(Network):
         return heads
 
     def prepare_for_inference(self) -> None:
-        for block in self.modules():
-            if isinstance(block, Block):
-                block.prepare_for_inference()
-        with torch.no_grad():
-            self._frozen = self.packed()
+        for child in self.children():
+            if isinstance(child, Blocks):
+                child.prepare_for_inference()

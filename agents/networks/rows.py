@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.networks.tiles import LANES, add_vector, copy_vector
+from agents.networks.tiles import LANES, add_vector, copy_vector, pair_vectors
 from sokoban_env.kernels.jit import Array, inner, kernel
 from sokoban_env.rules import fill
 
@@ -57,6 +57,16 @@ def spread(rows: Array, values: Array, adds: bool) -> None:
                 add_vector(rows, row * width + first, values, first)
             else:
                 copy_vector(rows, row * width + first, values, first)
+
+
+@inner
+def pair_channels(rows: Array, out: Array) -> None:
+    """Pair the first half of each row with the second, which must fill a vector at least."""
+    width, half = rows.shape[1], out.shape[1]
+    for row in range(len(rows)):
+        for first in range(0, half, LANES):
+            at = min(first, half - LANES)
+            pair_vectors(out, row * half + at, rows, row * width + at, row * width + half + at)
 
 
 @kernel

@@ -47,7 +47,7 @@ class RecurrentTrainer(UnrollingTrainer):
             task.refuse([ACTIONS], "the network's masks go by the plain rules")
 
     def unroll(self, progress: float) -> tuple[dict[str, torch.Tensor], int]:
-        config, episodes, packed = self.config, self.episodes, self.network.packed()
+        config, episodes, packed = self.config, self.episodes, self.network.blocks.packed()
         may_give_up = self.updates >= config.give_up_from and self._lost_is_worthless
         chance = config.give_up_chance if may_give_up else 0.0
         seen, played = [], []

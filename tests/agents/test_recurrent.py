@@ -13,6 +13,7 @@ from agents.networks.base import Heads
 from agents.networks.building import build_network
 from agents.networks.recurrent import START
 from agents.networks.rows import squash
+from agents.networks.tiles import HAS_BFLOAT16
 from agents.recurrent.trainer import advantages
 from agents.sb3 import policy_for
 from sokoban_env import Level, LevelGenerator, PushActions, SokobanError
@@ -43,11 +44,9 @@ def test_the_fused_blocks_equal_plain_torch():
         is_cpu = False
 
     results = []
-    for start, packed in ((state, network.packed()), (state.as_subclass(Plain), None)):
+    for start, packed in ((state, network.blocks.packed()), (state.as_subclass(Plain), None)):
         firsts = floor.bounds[:-1] * (np.arange(len(BOARDS)) % 2)
-        end = squash(
-            network.run_blocks(floor.add_boards(start, start.sin(), firsts), floor, packed)
-        )
+        end = squash(network.blocks(floor.add_boards(start, start.sin(), firsts), floor, packed))
         active, pooled = floor.pool(end)
         summary = floor.log_sum_exp(end).sin().sum() + pooled.square().sum()
         summary = summary + (active * weights)[1:].sum()
@@ -56,6 +55,18 @@ def test_the_fused_blocks_equal_plain_torch():
             [each.as_subclass(torch.Tensor) for each in (end, of_state[1:], *of_weights)]
         )
     torch.testing.assert_close(*results, atol=2e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("channels", [32, 48, 80])
+def test_bfloat16_differs_from_float32_by_its_rounding_alone(channels):
+    results = []
+    for precision in ("float32", "bfloat16"):
+        network = lively(NetworkConfig(channels=channels, blocks=2, precision=precision))
+        end = network.trunk(BOARDS)[0]
+        results.append([end, *torch.autograd.grad(end.square().sum(), network.blocks.parameters())])
+    errors = [(rough - exact).norm() / exact.norm() for exact, rough in zip(*results, strict=True)]
+    assert max(errors) < 0.01
+    assert (errors[0] > 1e-5) == HAS_BFLOAT16
 
 
 def test_raw_inputs_are_local():
