@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from agents import evaluate, load_model
+from agents import evaluate
 from agents.storage.logs import draw_curves
 from benchmarks.common import collection, data, header, row, run_parts
-from benchmarks.runs import rate_within, schmidt_groups, trained, with_interval
+from benchmarks.runs import trained, with_interval
 
 _TEST_SET = "boxoban/unfiltered/test"
 _RECIPES = {
@@ -48,42 +48,10 @@ def boxoban(arguments):
     draw_curves(curves, Path(arguments.pictures, "full-size.png"))
 
 
-def _schmidt_row(name, model):
-    cells = (
-        " / ".join(
-            f"{100 * rate_within(model.with_settings(masks=masks), *group):.1f}"
-            for group in schmidt_groups()
-        )
-        for masks in (False, True)
-    )
-    row(name, *cells)
-
-
-def ddqn(arguments):
-    """Schmidt 6.1.2."""
-    model, history = trained(arguments, "ddqn", "ddqn", _budget(arguments))
-    header("Agent", "Solved without masks, 1 / 2 / 3 boxes (%)", "With masks")
-    row("published", "96 / 71 / 54", "")
-    _schmidt_row(f"ddqn, {history[-1]['minutes']:.0f} minutes", model)
-
-
-def fine_tuning(arguments):
-    """Schmidt 6.2: PPO goes on from the shipped imitation policy."""
-    settings = {"start_from": "general", "size": ((7, 13), (7, 13)), "boxes": (1, 3)}
-    settings |= {"walk_steps": 50} | _budget(arguments)
-    model, history = trained(arguments, "fine-tune", "ppo", settings, "fine-tune")
-    header("Policy", "Solved without masks, 1 / 2 / 3 boxes (%)", "With masks")
-    _schmidt_row("`general`", load_model("general"))
-    last = history[-1]
-    _schmidt_row(f"after PPO for {last['minutes']:.0f} minutes, {last['steps']:,.0f} steps", model)
-
-
 if __name__ == "__main__":
     run_parts(
         __doc__,
         boxoban,
-        ddqn,
-        fine_tuning,
         agents=",".join(_RECIPES),
         minutes=0.0,  # 0: each preset's own budget
         out="runs/benchmarks",

@@ -3,17 +3,10 @@
 from statistics import fmean
 
 from agents import evaluate, load_model
-from benchmarks.common import BOXOBAN, collection, header, row, run_parts, schmidt_levels
+from benchmarks.common import BOXOBAN, collection, header, row, run_parts
 from benchmarks.runs import rate_within, schmidt_groups
 
 TABLE_8 = {False: (98, 86, 71), True: (86, 68, 55)}
-TABLE_2 = {
-    "none": "96 / 26 / 5",
-    "manhattan": "99 / 46 / 13",
-    "learned": "100 / 99 / 91",
-    "learned, w = 3": "100 / 100 / 95",
-    "policy-astar": "100 / 100 / 97",
-}
 
 
 def _search_cell(result):
@@ -67,33 +60,6 @@ def general(arguments):
             )
 
 
-def heuristics(arguments):
-    """Schmidt's tables 2 and 7: A* over moves, cut off at 1,000 iterations."""
-    model = load_model(arguments.model or "general")
-    sets = [schmidt_levels(b, 50) for b in (1, 2, 3)]
-    header(
-        "Heuristic",
-        "Solved with 1 / 2 / 3 boxes (%)",
-        "Published",
-        "Mean iterations when solved, 3 boxes",
-    )
-    runs = [
-        (name, None, "move-astar", {"heuristic": name})
-        for name in ("none", "manhattan", "push-distance")
-    ]
-    runs += [
-        ("learned", model, "astar", {}),
-        ("learned, w = 3", model, "astar", {"weight": 3}),
-        ("policy-astar", model, "policy-astar", {}),
-    ]
-    for name, network, algorithm, options in runs:
-        results = [
-            evaluate(network, levels, algorithm, iterations=1000, **options) for levels in sets
-        ]
-        rates = " / ".join(f"{100 * result.solve_rate:.0f}" for result in results)
-        row(name, rates, TABLE_2.get(name, ""), f"{results[-1].mean('expansions').mean:.0f}")
-
-
 def exit(arguments):
     model, levels = load_model(arguments.model or "exit"), collection(BOXOBAN[0])
     header("Solver", "Solved, mean states evaluated, time")
@@ -102,4 +68,4 @@ def exit(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, boxoban, general, heuristics, exit, model="", search=1)
+    run_parts(__doc__, boxoban, general, exit, model="", search=1)

@@ -1,6 +1,7 @@
 """Training and scoring, for the benchmarks that need a model."""
 
 import hashlib
+import inspect
 import json
 from dataclasses import asdict
 from functools import cache
@@ -12,6 +13,7 @@ from agents.storage.logs import read_history
 from agents.training.requests import new_config
 from benchmarks.common import schmidt_levels
 from sokoban_env import LevelGenerator
+from sokoban_env.files import write_text
 
 
 def run_folder(arguments, name, algorithm, settings, preset="default"):
@@ -27,6 +29,18 @@ def trained(arguments, name, algorithm, settings, preset="default"):
     exists = (folder / "config.json").exists()
     train(algorithm, folder, preset=preset, resume=exists, settings={} if exists else settings)
     return load_model(folder), read_history(folder)
+
+
+def remembered(arguments, measure, model, *options):
+    """`measure(model, *options)`, kept under `--out` for this model and this text of the module."""
+    digest = hashlib.sha256(inspect.getsource(inspect.getmodule(measure)).encode())
+    digest.update(repr((measure.__name__, model.config, options)).encode())
+    for weights in model.weights.values():
+        digest.update(weights.numpy().tobytes())
+    path = Path(arguments.out, f"measured-{digest.hexdigest()[:16]}.json")
+    if not path.exists():
+        write_text(path, json.dumps(measure(model, *options)))
+    return json.loads(path.read_text())
 
 
 def held_out(rooms, count):

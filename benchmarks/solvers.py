@@ -2,9 +2,7 @@
 
 import random
 import resource
-import warnings
 from collections import Counter
-from statistics import fmean, median
 
 import numpy as np
 
@@ -15,21 +13,6 @@ from benchmarks.common import collection, expected, header, row, run_parts
 from sokoban_env import Level, LevelGenerator
 from sokoban_env.deadlocks import TESTS, DeadlockDetector
 from sokoban_env.rules import BOX, FLOOR
-
-BUDGETS = (25, 50, 100, 500, 1000, 2000, 5000, 10_000, 100_000)
-KROGER = {
-    ("CBC", "vanillaban"): (4, 12, 16, 38, 41, 44, 49, 49, 50),
-    ("CBC", "schokoban"): (9, 23, 41, 60, 60, 60, 60, 60, 60),
-    ("Microban III", "vanillaban"): (0, 1, 7, 18, 22, 29, 34, 36, 44),
-    ("Microban III", "schokoban"): (0, 7, 18, 50, 60, 70, 77, 80, 90),
-}
-SCHMIDT = {
-    "bfs": (1, 1, 0.7),
-    "uct": (0.78, 0.42, 0.2),
-    "uct-pruned": (0.96, 0.68, 0.54),
-    "mcts-t": (0.94, 0.46, 0.18),
-    "uct-star": (1, 1, 1),
-}
 
 
 def optimal(_):
@@ -77,55 +60,6 @@ def auto(arguments):
             peak // 1024,
             unsolved if len(unsolved) < 9 else "",
         )
-
-
-def kroger(_):
-    """A run's first iterations do not depend on its limit, so one run gives every budget."""
-    sets = {
-        "CBC": collection("collections/cbc"),
-        "Microban III": collection("collections/microban3.txt")[:100],
-    }
-    header("Levels", "Solver", *(f"{budget:,}" for budget in BUDGETS), "Iterations a second")
-    for (name, algorithm), published in KROGER.items():
-        runs = [
-            list(solve_all(sets[name], algorithm, iterations=BUDGETS[-1], seed=seed))
-            for seed in range(5)
-        ]
-        counts = [
-            [sum(r.solved and r.expansions <= budget for r in run) for run in runs]
-            for budget in BUDGETS
-        ]
-        speed = sum(r.expansions for run in runs for r in run) / sum(
-            r.seconds for run in runs for r in run
-        )
-        row(
-            name,
-            algorithm,
-            *(f"{fmean(c):.1f} ({min(c)}-{max(c)})" for c in counts),
-            f"{speed:,.0f}",
-        )
-        row("", "published", *published, "")
-
-
-def schmidt(_):
-    header(
-        "Solver",
-        *(
-            f"{boxes}: solved (published), moves over fewest"
-            for boxes in ("1 box", "2 boxes", "3 boxes")
-        ),
-    )
-    sets = [
-        LevelGenerator((7, 7), boxes, walk_steps=50).levels(50, seed=boxes) for boxes in (1, 2, 3)
-    ]
-    fewest = [[result.moves for result in solve_all(levels, "bfs")] for levels in sets]
-    for algorithm, published in SCHMIDT.items():
-        cells = []
-        for levels, best, theirs in zip(sets, fewest, published, strict=True):
-            results = solve_all(levels, algorithm, iterations=10_000)
-            ratios = [r.moves / least for r, least in zip(results, best, strict=True) if r.solved]
-            cells.append(f"{len(ratios) / 50:.0%} ({theirs:.0%}), {fmean(ratios):.2f}")
-        row(algorithm, *cells)
 
 
 def difficulty(arguments):
@@ -190,31 +124,13 @@ def deadlocks(_):
     )
 
 
-def tabular(_):
-    header("Level", "q-box: median s", "solved of 10", "q-table: median s", "solved of 10")
-    with warnings.catch_warnings(action="ignore"):
-        levels = collection("uci")[:10]
-    for level in levels:
-        cells = []
-        for algorithm in ("q-box", "q-table"):
-            runs = [
-                next(solve_all([level], algorithm, seed=seed, time_limit=2)) for seed in range(10)
-            ]
-            middle = median(r.seconds if r.solved else np.inf for r in runs)
-            cells += ["over 2" if middle > 2 else f"{middle:.3f}", sum(r.solved for r in runs)]
-        row(level.title, *cells)
-
-
 if __name__ == "__main__":
     run_parts(
         __doc__,
         optimal,
         auto,
-        kroger,
-        schmidt,
         difficulty,
         deadlocks,
-        tabular,
         seconds=10.0,
         pictures="docs/images",
     )

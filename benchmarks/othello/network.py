@@ -31,7 +31,7 @@ class _Forecasting(_OnOthello, ForecastNetwork):
 def new_network(forecasts, channels, blocks, seed, heads="imitated"):
     """The plain network is as deep as the other's tower and imitation blocks together."""
     torch.manual_seed(seed)
-    shared = {"channels": channels, "inputs": "raw"}
+    shared = {"channels": channels, "inputs": "raw", "precision": "bfloat16"}
     if not forecasts:
         return _Plain(NetworkConfig(blocks=blocks + IMITATION_BLOCKS, **shared))
     shared |= {"imitation_blocks": IMITATION_BLOCKS, "heads": heads}

@@ -44,7 +44,7 @@ def _fit(network, optimizer, memory, batches, rng):
 
 
 def trained(arguments, forecasts, seed):
-    """The network, and the minutes that it took."""
+    """The network, and the minutes of a core that it took."""
     names = ("side", "channels", "blocks", "simulations", "iterations", "games")
     name = "-".join(str(each) for each in (forecasts, seed, *map(vars(arguments).get, names)))
     path = Path(arguments.out, f"othello-{name}.safetensors")
@@ -57,12 +57,12 @@ def trained(arguments, forecasts, seed):
         optimizer.load_state_dict(state["optimizer"])
         memory.restore(state["memory"])
     for iteration in range(state["done"], arguments.iterations):
-        rng, started = np.random.default_rng([seed, iteration]), time.perf_counter()
+        rng, started = np.random.default_rng([seed, iteration]), time.process_time()
         samples = self_play(network, arguments.side, arguments.games, arguments.simulations, rng)
         memory.add(samples)
         optimizer.param_groups[0]["lr"] = _RATE * min(1, 2 - 2 * iteration / arguments.iterations)
         _fit(network, optimizer, memory, _REUSE * len(samples["outcome"]) // _BATCH, rng)
-        state = {"done": iteration + 1, "seconds": state["seconds"] + time.perf_counter() - started}
+        state = {"done": iteration + 1, "seconds": state["seconds"] + time.process_time() - started}
         state |= {"network": network.state_dict(), "optimizer": optimizer.state_dict()}
         storage.save(path, "checkpoint", state | {"memory": memory.state()})
     return network, state["seconds"] / 60

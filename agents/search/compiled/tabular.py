@@ -23,7 +23,7 @@ from agents.search.compiled.store import (
 from agents.search.results import Budget, Outcome
 from sokoban_env.kernels.jit import Array, inline, inner, kernel, signed
 from sokoban_env.kernels.prng import below, new_stream, uniform
-from sokoban_env.rewards import Scorer
+from sokoban_env.rewards import Reward, Scorer
 from sokoban_env.rules import DEADLOCKED, MOVED, OFF_GOAL, ONTO_GOAL, SOLVED
 
 _FIRST_EDGE, _LAST_EDGE, _EPISODE = range(3)  # columns of the store; no edges yet if LAST is 0
@@ -125,15 +125,21 @@ def _learn(space: Space, store: Store, table: Table, limit: int) -> int:
 class QLearning(CompiledSearch):
     """An iteration is one step of an episode."""
 
-    def __init__(self, board: Array, pushes: bool, budget: Budget) -> None:
+    def __init__(
+        self, board: Array, pushes: bool, budget: Budget, reward: Reward | str = "tabular"
+    ) -> None:
         super().__init__(board, pushes, budget)
         self.done = np.array([0, 1, 1, 0, 0])
         self._space, start = new_space(board, pushes, self.arena)
         self.store = self.arena.store(len(start) - 1, links=3)
         find_or_add(self.store, start)
         edges, episode = self.arena.zeros((1024, 4), np.int32), np.zeros(_LONGEST_EPISODE, np.int64)
-        rewards = Scorer("tabular").table.astype(np.int64)
+        rewards = Scorer(reward).table.astype(np.int64)
         self._table = Table(edges, episode, self.done, rewards, new_stream(budget.options.seed))
+
+    @property
+    def episodes(self) -> int:
+        return int(self.done[_EPISODES])
 
     def advance(self, iterations: int) -> int:
         return _learn(self._space, self.store, self._table, iterations)

@@ -1,21 +1,22 @@
 """Schmidt's table 4: how long DDQN takes to learn one level, by its way to explore."""
 
-from statistics import fmean, stdev
-
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from agents import solve
+from agents import NetworkConfig, solve
 from agents.q_learning.double_dqn import DoubleDQN
 from agents.q_learning.expert_values import add_transitions, expert_transitions
 from agents.sb3 import SokobanVecEnv, policy_for
 from benchmarks.common import header, row, run_parts
+from benchmarks.intervals import cell, over_levels
 from sokoban_env import LevelGenerator, SokobanEnv
 from sokoban_env.rewards import Scorer
 
 _EPISODES, _UPDATES, _EXPERT_EVERY, _MOST_ITERATIONS = 5, 5, 10, 400
+_NETWORK = NetworkConfig("window", "moves", channels=256, masks=False, dueling=False)
 _STRATEGIES = {
+    "control: random moves": ({"exploration": "epsilon"}, 1.0, ()),
     "ε-greedy, 0.5": ({"exploration": "epsilon"}, 0.5, (45, 132, 138)),
     "ε-greedy, 0.25": ({"exploration": "epsilon"}, 0.25, (68, 119, 99)),
     "Boltzmann, 0.5": ({"exploration": "boltzmann", "temperature": 0.5}, 0, (41, 315, 207)),
@@ -24,8 +25,7 @@ _STRATEGIES = {
 }
 
 
-def _greedy_moves(agent, level, limit):
-    """The length of the greedy policy's solution, or None."""
+def _solves(agent, level, limit):
     env, seen = SokobanEnv(levels=level), set()
     observation, _ = env.reset()
     while len(seen) < limit and observation.tobytes() not in seen:
@@ -34,12 +34,12 @@ def _greedy_moves(agent, level, limit):
             int(agent.predict(observation, None, None, True)[0])
         )
         if solved:
-            return len(seen)
-    return None
+            return True
+    return False
 
 
 def _learn(level, settings, epsilon, seed):
-    """Iterations until the greedy policy solves the level, and its moves over the fewest."""
+    """Iterations until the greedy policy solves the level; one above the most if it never does."""
     fewest = solve(level, "bfs").moves
     env = SokobanVecEnv(_EPISODES, levels=level, reward="literal", max_episode_steps=2 * fewest)
     agent = DoubleDQN(
@@ -54,7 +54,7 @@ def _learn(level, settings, epsilon, seed):
         gradient_steps=_UPDATES,
         exploration_initial_eps=epsilon,
         exploration_final_eps=epsilon,
-        **policy_for(DoubleDQN),
+        **policy_for(DoubleDQN, _NETWORK),
         **settings,
     )
     agent.set_logger(Logger(None, []))
@@ -64,38 +64,35 @@ def _learn(level, settings, epsilon, seed):
         if iteration % _EXPERT_EVERY == 0:
             add_transitions(agent.replay_buffer, shown)
         agent.learn(2 * fewest * _EPISODES, log_interval=None, reset_num_timesteps=False)
-        if moves := _greedy_moves(agent, level, 2 * fewest):
-            return iteration + 1, moves / fewest
-    return _MOST_ITERATIONS, None
+        if _solves(agent, level, 2 * fewest):
+            return iteration + 1
+    return _MOST_ITERATIONS + 1
 
 
-def table_4(arguments):
-    sets = [
-        LevelGenerator((7, 7), boxes, walk_steps=50).levels(2, seed=boxes) for boxes in (1, 2, 3)
+def _typical(ratios):
+    return np.exp(np.log(ratios).mean())
+
+
+def strategies(arguments):
+    levels = [
+        level
+        for boxes in (1, 2, 3)
+        for level in LevelGenerator((7, 7), boxes, walk_steps=50).levels(arguments.levels, boxes)
     ]
-    header(
-        "Strategy", "1 box", "2 boxes", "3 boxes", "Published", "Not learnt", "Moves over fewest"
-    )
+    header("Strategy", "1 box", "2 boxes", "3 boxes", "Published", "Cut off", "Over the control")
+    control, seeds = None, range(arguments.seeds)
     for name, (settings, epsilon, published) in _STRATEGIES.items():
-        groups = [
-            [
-                _learn(level, settings, epsilon, s)
-                for level in levels
-                for s in range(arguments.seeds)
-            ]
-            for levels in sets
-        ]
-        counts = [[iterations for iterations, _ in runs] for runs in groups]
-        lengths = [length for runs in groups for _, length in runs]
+        counts = np.array([[_learn(each, settings, epsilon, s) for s in seeds] for each in levels])
+        control = counts if control is None else control
         row(
             name,
-            *(f"{fmean(each):.0f} ({stdev(each):.0f})" for each in counts),
+            *(cell(over_levels(group, np.median), 0) for group in np.split(counts, 3)),
             " / ".join(map(str, published)),
-            f"{lengths.count(None)} of {len(lengths)}",
-            f"{fmean(filter(None, lengths)):.2f}",
+            f"{(counts > _MOST_ITERATIONS).sum()} of {counts.size}",
+            "" if counts is control else cell(over_levels(counts / control, _typical), 2),
         )
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    run_parts(__doc__, table_4, seeds=5)
+    run_parts(__doc__, strategies, levels=10, seeds=3)

@@ -1,0 +1,33 @@
+"""95% intervals, and the table cells that show them."""
+
+import numpy as np
+from scipy import stats
+
+from agents.playing.evaluation import Estimate, wilson_interval
+
+
+def over_runs(values):
+    """Student's interval for the mean of a few independent runs."""
+    mean = np.mean(values)
+    margin = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+    return Estimate(mean, mean - margin, mean + margin)
+
+
+def over_levels(values, statistic=np.mean):
+    """A bootstrap over the rows of `values`, one a level. A row may hold several runs."""
+    values = np.asarray(values, float)
+    picks = np.random.default_rng(0).integers(len(values), size=(2000, len(values)))
+    spread = np.quantile([statistic(values[each]) for each in picks], (0.025, 0.975))
+    return Estimate(statistic(values), *spread)
+
+
+def share(flags):
+    return wilson_interval(int(np.sum(flags)), len(flags))
+
+
+def cell(estimate, digits=1, scale=1):
+    return "{} ({} to {})".format(*(f"{scale * each:,.{digits}f}" for each in estimate))
+
+
+def percent(estimate, digits=1):
+    return cell(estimate, digits, 100)

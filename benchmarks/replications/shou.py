@@ -1,0 +1,86 @@
+"""Shou's forecast network on Sokoban. His own experiment is in `benchmarks.othello`."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from agents import evaluate, preset_config
+from agents.expert_iteration.trainer import ExitTrainer
+from agents.networks.forecast import PHASES
+from agents.runtime.settings import with_changes
+from agents.training.memory import concatenate
+from agents.training.trainer import Means
+from benchmarks.common import header, row, run_parts
+from benchmarks.intervals import cell, over_runs, percent
+from benchmarks.runs import remembered, trained
+from sokoban_env import LevelGenerator
+
+_LEVELS, _SIMULATIONS = 2000, 8
+_SHARED = {"size": (8, 8), "boxes": 3, "split": "train", "validation_levels": 0, "curriculum": None}
+_SHARED |= {"search.simulations": _SIMULATIONS, "games_per_iteration": 64, "batch_size": 64}
+_SHARED |= {"network.precision": "bfloat16", "network.masks": False}
+# As deep as the other's tower and imitation blocks together.
+_PLAIN = {"network.architecture": "residual", "network.blocks": 6}
+
+
+def _models(arguments, changes):
+    settings = _SHARED | changes | {"steps": arguments.steps}
+    return [
+        trained(arguments, "shou", "forecast", settings | {"seed": seed})[0]
+        for seed in range(arguments.seeds)
+    ]
+
+
+def _solve_rates(model):
+    rooms = LevelGenerator((8, 8), 3, split="test", solution_pushes=(12, None))
+    levels, search = rooms.levels(_LEVELS, seed=2024), {"simulations": _SIMULATIONS}
+    return [
+        evaluate(model, levels, algorithm, plain_search=True, max_moves=120, **search).solve_rate
+        for algorithm in ("policy", "puct")
+    ]
+
+
+def play(arguments):
+    forecasting = _models(arguments, {})
+    players = {
+        "imitated heads": forecasting,
+        "control: the same network's basic heads": [
+            model.with_settings(heads="basic") for model in forecasting
+        ],
+        "control: a plain network of equal depth": _models(arguments, _PLAIN),
+    }
+    rates = {
+        name: np.array([remembered(arguments, _solve_rates, model) for model in models])
+        for name, models in players.items()
+    }
+    imitated, basic, plain = rates.values()
+    rates |= {"imitated less basic": imitated - basic, "imitated less plain": imitated - plain}
+    header("Player", "`policy`", f"`puct`, {_SIMULATIONS} simulations")
+    for name, found in rates.items():
+        row(name, *(percent(over_runs(each)) for each in found.T))
+
+
+@torch.no_grad()
+def _losses(model):
+    """Of each phase's heads, on new games of the final network."""
+    config = with_changes(preset_config("forecast"), _SHARED)
+    trainer = ExitTrainer(replace(config, network=model.config), Means())
+    trainer.network.load_state_dict(model.weights)
+    batch = concatenate(each.samples for each in trainer.play(model, 2**41, 256, config.search))
+    found = (trainer.losses(batch, phase) for phase in range(len(PHASES)))
+    return [[each[name].item() for name in ("policy", "value")] for each in found]
+
+
+def losses(arguments):
+    found = np.array([remembered(arguments, _losses, model) for model in _models(arguments, {})])
+    header("Heads", "Policy loss", "Value loss")
+    row("control: basic", *(cell(over_runs(each), 3) for each in found[:, 0].T))
+    for phase in (1, 2):
+        gaps = (found[:, phase] - found[:, 0]).T
+        row(f"{PHASES[phase]} less basic", *(cell(over_runs(each), 3) for each in gaps))
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    run_parts(__doc__, play, losses, steps=50_000, seeds=10, out="runs/benchmarks")

@@ -1,0 +1,78 @@
+"""Ta, Chang and Rho: tabular and deep Q-learning, each on one UCI map at a time."""
+
+import warnings
+
+import numpy as np
+import torch
+
+from agents import Model, evaluate, preset_config
+from agents.search.compiled.tabular import QLearning
+from agents.search.results import SOLVED, Budget, SolverOptions
+from benchmarks.common import collection, header, row, run_parts
+from benchmarks.intervals import cell, over_levels, percent, share
+from benchmarks.runs import trained
+from sokoban_env import Reward
+
+_PUBLISHED_EPISODES = (11, 71, 931, 131, 3741, 21, 131, 41, 11, 461)  # of their agent over pushes
+_SEEDS, _MOST_STEPS, _MOVES = range(20), 10_000_000, 300
+
+
+def _maps():
+    with warnings.catch_warnings(action="ignore"):
+        return collection("uci")[:10]
+
+
+def _episodes(level, pushes, reward, seed):
+    """Until a greedy episode solves the map; infinite if the steps run out first."""
+    options = SolverOptions(seed=seed, iterations=_MOST_STEPS, time_limit=None)
+    learner = QLearning(level.board, pushes, Budget(options), reward)
+    return learner.episodes if learner.run().status == SOLVED else np.inf
+
+
+def _median(counts):
+    cut_off = np.isinf(counts).sum()
+    if cut_off >= len(counts) / 4:  # then the interval has no end
+        return f"{cut_off} of {len(counts)} cut off"
+    return cell(over_levels(counts, np.median), 0) + (f"; {cut_off} cut off" if cut_off else "")
+
+
+def tabular(_):
+    agents = ((True, "tabular"), (False, "tabular"), (True, Reward()))
+    header(
+        "Map", "`q-box`", "`q-table`", "Control: `q-box` with no rewards", "Published, over pushes"
+    )
+    for level, published in zip(_maps(), _PUBLISHED_EPISODES, strict=True):
+        counts = ([_episodes(level, *agent, seed) for seed in _SEEDS] for agent in agents)
+        row(level.title, *map(_median, counts), f"{published:,}")
+
+
+def deep(arguments):
+    def learner(algorithm, preset):
+        def model(level, seed):
+            settings = {"levels": [level], "seed": seed, "minutes": arguments.minutes}
+            settings |= {"max_episode_steps": _MOVES, "validation_levels": 0}
+            return trained(arguments, f"ta-{algorithm}", algorithm, settings, preset)[0]
+
+        return model
+
+    agents = {
+        "control: untrained": lambda *_: Model(preset_config("dqn").network),
+        "their network and reward: `ddqn --preset ta`": learner("ddqn", "ta"),
+        "ours: `dqn`": learner("dqn", "default"),
+    }
+    header("Agent", "Mean steps", "Runs that solve their map (%)", "Maps solved, and how often")
+    for name, model_for in agents.items():
+        runs = [(level, model_for(level, seed)) for level in _maps() for seed in range(2)]
+        solved = [evaluate(model, [level], max_moves=_MOVES).solve_rate for level, model in runs]
+        counts = zip(_maps(), np.reshape(solved, (-1, 2)).sum(1), strict=True)
+        row(
+            name,
+            f"{np.mean([model.about.get('steps', 0) for _, model in runs]):,.0f}",
+            percent(share(solved), 0),
+            ", ".join(f"{level.title[7:]}: {count:.0f}" for level, count in counts if count),
+        )
+
+
+if __name__ == "__main__":
+    torch.set_num_threads(1)
+    run_parts(__doc__, tabular, deep, minutes=2.0, out="runs/benchmarks")
