@@ -22,12 +22,23 @@ def _report(arguments, name, algorithm, settings, preset="default"):
 
 def record(arguments):
     """From reward, on the levels and in the time of the published speed record."""
-    header("Run", "Minutes", "Steps", "Test / medium / hard (%)")
     # The last iteration and the last checkpoint must fit in too.
     settings = {"levels": data(_UNFILTERED), "minutes": _RECORD_MINUTES - 0.05, "jobs": 2}
     for seed in range(2):
         _report(arguments, f"record-{seed}", "recurrent", settings | {"seed": seed})
 
 
+def imitation(arguments):
+    """The `boxoban-moves` model."""
+    settings = {"levels": [data(_UNFILTERED), data("boxoban/medium/train")], "jobs": 2}
+    _report(arguments, "boxoban-moves", "imitation", settings, "boxoban-moves")
+
+
+def hour(arguments):
+    """From reward."""
+    _report(arguments, "hour", "recurrent", {"levels": data(_UNFILTERED), "jobs": 2}, "long")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, record, out="runs/benchmarks")
+    header("Run", "Minutes", "Steps", "Test / medium / hard (%)")
+    run_parts(__doc__, record, hour, imitation, out="runs/benchmarks")

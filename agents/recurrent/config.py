@@ -1,6 +1,6 @@
 """Settings and presets of the recurrent actor-critic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from agents.networks.config import NetworkConfig
 from agents.runtime.settings import check_positive, check_shares
@@ -8,7 +8,9 @@ from agents.training.config import SHAPED_REWARD, TrainingConfig
 from sokoban_env.errors import check_integer
 from sokoban_env.rewards import Reward
 
-_NETWORK = NetworkConfig("recurrent", "moves", 64, 3, values="return", masks=False, inputs="raw")
+_NETWORK = NetworkConfig(
+    "recurrent", "moves", 64, 3, values="return", masks=False, inputs="raw", precision="bfloat16"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,4 +42,18 @@ class RecurrentConfig(TrainingConfig):
         check_integer("give_up_from", self.give_up_from, 0)
 
 
-PRESETS = {"recurrent": {"default": RecurrentConfig()}}
+PRESETS = {
+    "recurrent": {
+        "default": RecurrentConfig(),
+        "long": RecurrentConfig(
+            minutes=60,
+            network=replace(_NETWORK, channels=96),
+            envs=128,
+            learning_rate=1.5e-3,
+            weight_decay=0.04,
+            decay_share=0.7,
+            max_episode_steps=100,
+            entropy=(0.25, 0.08),
+        ),
+    }
+}
