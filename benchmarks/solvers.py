@@ -1,7 +1,6 @@
-"""The solvers that need no model, against known optima and the papers' tables."""
+"""The solvers that need no model, and the deadlock tests, against known optima."""
 
 import random
-import resource
 from collections import Counter
 
 import numpy as np
@@ -37,28 +36,6 @@ def optimal(_):
             f"{sum(found)} of {len(optima)}",
             found.count(False),
             f"{sum(r.seconds for r in results):.1f}",
-        )
-
-
-def auto(arguments):
-    header(
-        "Levels",
-        f"Solved at {arguments.seconds:g} s",
-        "Seconds on those",
-        "Peak MB so far",
-        "Unsolved",
-    )
-    for name in ("microban1.txt", "microban3.txt", "xsokoban.xsb"):
-        results = list(solve_all(collection(f"collections/{name}"), time_limit=arguments.seconds))
-        unsolved = [number for number, result in enumerate(results, 1) if not result.solved]
-        seconds = sum(r.seconds for r in results if r.solved)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        row(
-            name,
-            f"{len(results) - len(unsolved)} of {len(results)}",
-            f"{seconds:.0f}",
-            peak // 1024,
-            unsolved if len(unsolved) < 9 else "",
         )
 
 
@@ -125,12 +102,4 @@ def deadlocks(_):
 
 
 if __name__ == "__main__":
-    run_parts(
-        __doc__,
-        optimal,
-        auto,
-        difficulty,
-        deadlocks,
-        seconds=10.0,
-        pictures="docs/images",
-    )
+    run_parts(__doc__, optimal, difficulty, deadlocks, pictures="docs/images")

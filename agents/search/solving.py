@@ -1,7 +1,7 @@
 """The one interface of every solver."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import replace
 from functools import partial
@@ -157,7 +157,7 @@ def solve_all(
     jobs: int = 1,
     ray: str | None = None,
     **options: Any,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """One result a level, in order. `options` are the fields of `SolverOptions`.
 
     `jobs` processes share the work (0 means one a core), or the Ray cluster at the address `ray`.

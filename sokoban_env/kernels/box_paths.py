@@ -21,7 +21,7 @@ class BoxPaths(NamedTuple):
     steps: Array  # (4 * cells,) pushes or pulls to each stance
     previous: Array  # (4 * cells,) the stance from which that last push or pull was made
     stances: Array  # (4 * cells,) those reached, nearest first
-    counts: Array  # (2,) how many there are; and how many regions the open floor has
+    counts: Array  # (3,) how many there are; the regions of the open floor; and its cells
 
 
 def new_box_paths(size: int) -> BoxPaths:
@@ -32,7 +32,7 @@ def new_box_paths(size: int) -> BoxPaths:
         np.full(4 * size, UNREACHABLE, np.int32),
         np.zeros(4 * size, np.int32),
         np.zeros(4 * size, np.int32),
-        np.zeros(2, np.int64),
+        np.zeros(3, np.int64),
     )
 
 
@@ -67,6 +67,7 @@ def find_blocks(paths: BoxPaths, cells: Array, width: int) -> None:
                 low[cell] = min(low[cell], order[beside])
             elif is_open(cells, beside):
                 parent[beside], cell = cell, beside
+    paths.counts[2] = visits
     for index in range(visits):
         cell = by_order[index]
         above = parent[cell]
@@ -146,3 +147,38 @@ def sides_apart(paths: BoxPaths, width: int, cell: int) -> int:
         starts_block = paths.order[beside] > paths.order[cell] and paths.block[beside] == beside
         parts += starts_block and paths.search[1, beside] == cell
     return parts + int(paths.search[1, cell] >= 0)
+
+
+@inline
+def measure_subtrees(paths: BoxPaths) -> None:
+    """Prepare `room_beside`: count the cells below each one in the search, and in its region."""
+    below, parent, whole, by_order = (
+        paths.search[0],
+        paths.search[1],
+        paths.search[2],
+        paths.search[3],
+    )
+    for cell in by_order[: paths.counts[2]]:
+        below[cell] = 1
+    for index in range(paths.counts[2] - 1, -1, -1):
+        if parent[by_order[index]] >= 0:
+            below[parent[by_order[index]]] += below[by_order[index]]
+    for cell in by_order[: paths.counts[2]]:
+        whole[cell] = below[cell] if parent[cell] < 0 else whole[parent[cell]]
+
+
+@inline
+def room_beside(paths: BoxPaths, width: int, stance: int) -> int:
+    """On how many cells the player can walk in this stance."""
+    cell, below, parent = stance >> 2, paths.search[0], paths.search[1]
+    block, room = (
+        _edge_block(paths, cell, cell + offset(stance & 3, width)),
+        paths.search[2, cell] - 1,
+    )
+    for side in range(4):
+        beside = cell + offset(side, width)
+        if paths.order[beside] and parent[beside] == cell and paths.block[beside] == beside:
+            if beside == block:
+                return int(below[beside])
+            room -= below[beside]
+    return int(room)

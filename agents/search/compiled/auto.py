@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.search.compiled.astar import AStar
 from agents.search.compiled.driving import run_search
-from agents.search.compiled.fess import FeatureSearch
+from agents.search.compiled.features.portfolio import FeatureSearch
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
 from sokoban_env.exact import Advisor
 from sokoban_env.kernels.jit import Array

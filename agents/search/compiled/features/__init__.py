@@ -1,0 +1,1 @@
+"""Feature-space search, after Shoham and Schaeffer's FESS (2020). `portfolio.py` is the entry."""

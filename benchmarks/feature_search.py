@@ -1,0 +1,110 @@
+"""The default solver: levels solved against time, what each idea adds, and its pruning."""
+
+import resource
+import warnings
+from dataclasses import fields
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from agents import solve_all
+from agents.search.compiled.driving import run_search
+from agents.search.compiled.features.patterns import COUNT, learn_pattern, matches_a_pattern
+from agents.search.compiled.features.portfolio import FeatureSearch, Ideas
+from agents.search.compiled.space import toggle_boxes
+from agents.search.results import SOLVED, Budget, SolverOptions
+from benchmarks.common import collection, header, row, run_parts
+from sokoban_env.deadlocks.squares import analyse
+from sokoban_env.kernels.jit import kernel
+from sokoban_env.lurd import is_solution, replay
+from sokoban_env.rules import BOX, PLAYER
+
+_TUNING = {
+    f"Sasquatch {name}": f"sasquatch{number}.txt"
+    for number, name in enumerate(("II", "III", "IV"), 2)
+}
+_SETS = {"Microban I": "microban1.txt", "Microban III": "microban3.txt", "XSokoban": "xsokoban.xsb"}
+
+
+def curve(arguments):
+    limits, figure = (0.1, 1, arguments.seconds), Figure((6, 3.4), layout="constrained")
+    axes, times = figure.subplots(), np.geomspace(0.01, arguments.seconds, 200)
+    header("Levels", "All", *(f"Solved in {each:g} s" for each in limits), "Peak MB so far")
+    for name, file in (_SETS | _TUNING).items():
+        results = list(solve_all(collection(f"collections/{file}"), time_limit=arguments.seconds))
+        seconds = np.sort([min(r.seconds, arguments.seconds) for r in results if r.solved])
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        row(name, len(results), *np.searchsorted(seconds, limits, "right"), peak)
+        shares = 100 * np.searchsorted(seconds, times, "right") / len(results)
+        axes.semilogx(times, shares, label=name)
+    axes.set(xlabel="seconds a level", ylabel="solved (%)", ylim=(0, 102))
+    figure.legend(loc="outside right center", fontsize="small")
+    figure.savefig(f"{arguments.pictures}/solver.png", dpi=110)
+
+
+def _solves(level, ideas, states):
+    budget = Budget(SolverOptions(iterations=states, time_limit=None))
+    return run_search(lambda: FeatureSearch(level.board, budget, ideas)).status == SOLVED
+
+
+def ideas(arguments):
+    sets = [collection(f"collections/{file}") for file in _TUNING.values()]
+    names = [field.name for field in fields(Ideas)]
+    choices = {"all ideas": []} | {f"without `{name}`": [name] for name in names} | {"none": names}
+    header("Search", *_TUNING, "In all")
+    for title, left_out in choices.items():
+        kept = Ideas(**dict.fromkeys(left_out, False))
+        counts = [sum(_solves(level, kept, arguments.states) for level in each) for each in sets]
+        row(title, *counts, sum(counts))
+
+
+@kernel
+def _is_dead(maze, patterns, cells, state):
+    toggle_boxes(cells, state)
+    is_known = matches_a_pattern(patterns, cells, state)
+    toggle_boxes(cells, state)
+    return is_known or learn_pattern(maze, patterns, state)
+
+
+def called_dead(patterns, boards):
+    """For each state of one level, whether it matches a pattern or yields a new one."""
+    maze = analyse(boards[0])
+    states = (np.append(np.flatnonzero(each & BOX), np.argmax(each & PLAYER)) for each in boards)
+    return [_is_dead(maze, patterns, maze.empty.copy(), each.astype(np.uint16)) for each in states]
+
+
+def learnt_patterns(level, states):
+    """Those of a short search, forward and backward."""
+    search = FeatureSearch(level.board, Budget(SolverOptions(iterations=states, time_limit=None)))
+    search.run()
+    return [search.knowledge(backward)[1] for backward in (False, True)]
+
+
+def known_solutions():
+    """Each level, the boards after every push of its saved solutions, and the solutions' count."""
+    with warnings.catch_warnings(action="ignore"):
+        levels = collection("files/original_and_extra_solutions.sok")
+    for level in levels:
+        solutions = [saved.moves for saved in level.solutions if is_solution(level, saved.moves)]
+        boards = [
+            board.copy()
+            for moves in solutions
+            for move, board in zip(f"R{moves}", replay(level, moves), strict=True)
+            if move.isupper()
+        ]
+        if boards:
+            yield level, boards, len(solutions)
+
+
+def soundness(_):
+    totals = np.zeros(4, int)
+    for level, boards, solutions in known_solutions():
+        both = learnt_patterns(level, 20_000)
+        wrong = sum(sum(called_dead(patterns, boards)) for patterns in both)
+        totals += solutions, len(boards), sum(patterns.counts[COUNT] for patterns in both), wrong
+    header("Solutions", "States on them", "Patterns learnt", "States called dead")
+    row(*(f"{each:,}" for each in totals))
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, curve, ideas, soundness, seconds=10.0, states=50_000, pictures="docs/images")
