@@ -1,15 +1,17 @@
 """`sokoban solve`."""
 
 import json
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from agents.runtime.progress import progress_bar
-from agents.search.results import HEURISTICS, Result
+from agents.search.results import HEURISTICS, SOLVED, Result
 from agents.search.solving import ALGORITHMS, solve_all
 from sokoban_cli import options
+from sokoban_cli.solution_file import SolutionFile
 from sokoban_env.errors import SokobanError
 from sokoban_env.level import Level
 from sokoban_env.rendering import save_solution_gif
@@ -61,14 +63,27 @@ def solve(
     ray: options.Ray = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a level.")] = False,
     gif: Annotated[Path | None, typer.Option(help="Draw the solution of one level.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.sok",
+            help="Save solutions here as they are found; skip levels that it has solved.",
+        ),
+    ] = None,
 ) -> None:
     """Solve levels by search, or with a model. Solutions are LURD, with pushes in upper case."""
     numbers, levels = options.numbered_levels(source, level, symbols)
     if gif and len(levels) > 1:
         raise SokobanError("a GIF shows one level; choose it with --level")
     algorithm = algorithm or ("levin" if model else "auto")
-    results = solve_all(
-        levels,
+    file = (
+        SolutionFile(out, levels, " ".join(filter(None, (algorithm, model and Path(model).stem))))
+        if out
+        else None
+    )
+    saved = [file.solution_of(each) if file else None for each in levels]
+    found = solve_all(
+        (each for each, moves in zip(levels, saved, strict=True) if moves is None),
         algorithm,
         model,
         jobs=jobs,
@@ -84,11 +99,16 @@ def solve(
         max_moves=max_moves,
         seed=seed,
     )
+    results = (next(found) if moves is None else Result(SOLVED, moves) for moves in saved)
     solved = 0
-    with progress_bar(algorithm) as show:
+    with progress_bar(algorithm) as show, closing(found), ExitStack() as ending:
+        if file:
+            ending.callback(file.save)
         for done, (result, number, each) in enumerate(
             zip(results, numbers, levels, strict=True), 1
         ):
+            if file:
+                file.add(each, result.solution or "")
             if each.error:
                 options.tell(f"warning: {each.error}")
             print((_as_json if as_json else _as_text)(number, each, result), flush=True)

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from sokoban_cli.main import main
-from sokoban_env import LevelGenerator, load_levels
+from sokoban_env import LevelGenerator, load_levels, save_levels
 from tests import reference
 from tests.signals import heed_ctrl_c
 
@@ -118,6 +118,38 @@ def test_solve_prints_one_object_a_level(sokoban):
 
 
 @needs_torch
+def test_solve_saves_as_it_goes_and_goes_on_from_there(sokoban, monkeypatch):
+    solving, levels = sys.modules["agents.search.solving"], list(load_levels("starter")[:5])
+    save_levels(levels, "five.xsb")
+    solve_alone, asked = solving._solve_alone, []
+
+    def interrupted(algorithm, options, level):
+        asked.append(levels.index(level))
+        if len(asked) == 3:
+            assert [len(each.solutions) for each in load_levels("out.sok")] == [1, 1, 0, 0, 0]
+            raise KeyboardInterrupt
+        return solve_alone(algorithm, options, level)
+
+    monkeypatch.setattr(solving, "_solve_alone", interrupted)
+    assert sokoban("solve five.xsb --out out.sok")[0] == 130
+    status, out, _ = sokoban("solve five.xsb --out out.sok --json")
+    assert (status, len(out.splitlines()), asked) == (0, 5, [0, 1, 2, 2, 3, 4])
+    monkeypatch.setattr(solving, "_solve_alone", solve_alone)
+    assert sokoban("solve mixed.xsb --out out.sok")[0] == 1
+    saved = load_levels("out.sok")
+    assert (len(saved), list(saved[:5])) == (8, levels)
+    assert all(reference.solves(each, each.solutions[0].moves) for each in saved[:6])
+
+
+def test_solve_never_rewrites_a_file_of_the_users(sokoban, tmp_path):
+    text = ":: my notes\n\n#####\n#@$.#\n#####\n"
+    (tmp_path / "mine.sok").write_text(text)
+    for name, cause in (("mine.sok", "another name"), ("mixed.xsb", "end in .sok")):
+        status, _, err = sokoban(f"solve mine.sok --out {name}")
+        assert (status, cause in err) == (2, True)
+    assert (tmp_path / "mine.sok").read_text() == text
+
+
 def test_solve_eval_and_watch_with_a_model(sokoban):
     status, out, _ = sokoban("solve starter --level 3 --algorithm policy --model general --json")
     assert (status, reference.solves(load_levels("starter")[2], json.loads(out)["solution"])) == (
