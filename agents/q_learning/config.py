@@ -35,6 +35,7 @@ class DDQNConfig(DQNConfig):
         super().__post_init__()
         check_choice("exploration", self.exploration, EXPLORATIONS)
         check_choice("n_steps of ddqn", self.n_steps, [1])
+        check_choice("advantage_learning of ddqn", self.advantage_learning, [0])
         check_positive(self, "temperature", "ucb_constant", "interaction_rate_factor")
         check_shares(self, "pretrain_share")
 

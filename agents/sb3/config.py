@@ -78,13 +78,14 @@ class DQNConfig(AgentConfig):
     # the chance of a random action, at the start and at the end
     epsilon: tuple[float, float] = (0.5, 0.05)
     exploration_share: float = 0.3  # of the budget, over which epsilon falls
+    advantage_learning: float = 0.0  # lowers a worse action's target by this share of its gap
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_positive(
             self, "buffer_size", "gradient_steps", "train_freq", "n_steps", "exploration_share"
         )
-        check_shares(self, "tau")
+        check_shares(self, "tau", "advantage_learning")
 
 
 def _presets(default: AgentConfig, **full_size: Any) -> dict[str, AgentConfig]:
@@ -148,7 +149,12 @@ PRESETS = {
     },
     "dqn": _presets(
         DQNConfig(),
-        learning_rate=1e-3,
+        network=replace(_SMALL, channels=48, blocks=4, precision="bfloat16"),
+        envs=64,
+        buffer_size=50_000,
+        learning_rate=1.5e-3,
+        weight_decay=0.02,
+        advantage_learning=0.8,
         max_episode_steps=50,
         n_steps=5,
         gamma=0.93,

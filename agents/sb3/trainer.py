@@ -15,6 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 from agents.envs.probing import ACTIONS
 from agents.envs.real import showing_boards
 from agents.envs.task import EnvTask
+from agents.sb3.advantage_learning import AdvantageReplayBuffer
 from agents.sb3.callbacks import CurriculumCallback
 from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
 from agents.sb3.policies import extractor_of, policy_for
@@ -44,8 +45,10 @@ class AgentTrainer(Trainer):
         arguments |= {name: getattr(config, name) for name in (*names, "gamma", "max_grad_norm")}
         device = next(self.network.parameters()).device
         self.agent: Any = kind(
-            env=self.env, seed=config.seed, device=device, **arguments, **self._extras()
+            env=self.env, seed=config.seed, device=device, **(arguments | self._extras())
         )
+        if isinstance(buffer := getattr(self.agent, "replay_buffer", None), AdvantageReplayBuffer):
+            buffer.q_values = self.agent.q_net
         self.agent.set_logger(Logger(None, []))
         self.network, self.optimizer = extractor_of(self.agent).network, self.agent.policy.optimizer
         self.network_config = extractor_of(self.agent).config
@@ -67,7 +70,19 @@ class AgentTrainer(Trainer):
 
     def _extras(self) -> dict[str, Any]:
         """More arguments for the agent."""
-        return {}
+        config = self.config
+        if not (isinstance(config, DQNConfig) and config.advantage_learning):
+            return {}
+        buffer = {
+            "share": config.advantage_learning,
+            "n_steps": config.n_steps,
+            "gamma": config.gamma,
+        }
+        return {
+            "replay_buffer_class": AdvantageReplayBuffer,
+            "replay_buffer_kwargs": buffer,
+            "n_steps": 1,
+        }
 
     def _make_env(self) -> VecEnv:
         config, task, levels = self.config, self.task, self.levels.env_arguments()

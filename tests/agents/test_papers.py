@@ -17,6 +17,7 @@ from agents.networks.building import build_network
 from agents.q_learning.double_dqn import DoubleDQN
 from agents.runtime.settings import with_changes
 from agents.sb3 import SokobanVecEnv, policy_for
+from agents.sb3.advantage_learning import AdvantageReplayBuffer
 from agents.search.compiled.mcts import tree as columns
 from agents.search.compiled.mcts.core import UNCERTAIN, Variant, back_up
 from agents.search.compiled.store import NONE, Arena
@@ -50,6 +51,16 @@ def test_the_double_q_target():
     agent.replay_buffer = SimpleNamespace(sample=lambda _: SimpleNamespace(**batch))
     agent.train(1)
     assert agent.logger.name_to_value["train/loss"] == ((3 + 0.5 * 2 - 1) ** 2 + (3 - 1) ** 2) / 2
+
+
+def test_advantage_learning_lowers_a_worse_actions_reward_by_a_share_of_its_gap():
+    env = SokobanVecEnv(1, levels=CORRIDOR)
+    buffer = AdvantageReplayBuffer(9, env.observation_space, env.action_space, n_steps=1, share=0.5)
+    buffer.q_values = lambda observations: torch.tensor([[1, 0.75, -9, 0]] * len(observations))
+    seen = env.reset()
+    for action in range(3):
+        buffer.add(seen, seen, np.array([action]), np.array([2.0]), np.array([True]), [{}])
+    assert buffer._get_samples(np.arange(3)).rewards.ravel().tolist() == [2, 1.875, 1.75]
 
 
 def test_the_backups_of_mcts_t_plus():
