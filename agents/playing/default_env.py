@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from agents.envs.interface import Interface, MakeEnv, new_env
 from sokoban_env.errors import SokobanError
@@ -22,6 +21,10 @@ _ASK_FOR_ENV = "pass env=, a function that makes the env that the agent knows"
 def _make(wrap: Any, **settings: Any) -> gym.Env[Array, Any]:
     env = gym.make("Sokoban-v0", disable_env_checker=True, **settings)
     return wrap(env) if wrap else env
+
+
+def _largest_size(levels: Sequence[Level]) -> list[int]:
+    return [max(sides) for sides in zip(*(level.shape for level in levels), strict=True)]
 
 
 def _known_interface(agent: Any) -> Interface | None:
@@ -60,7 +63,7 @@ def text_play(
     if not callable(reply_to):
         raise SokobanError("text=True needs a function from a prompt to a reply")
     if env is None:
-        limit, size = max_moves or MAX_EPISODE_STEPS, np.max([x.shape for x in levels], 0).tolist()
+        limit, size = max_moves or MAX_EPISODE_STEPS, _largest_size(levels)
         settings = {"levels": levels[:1], "size": size, "max_episode_steps": limit}
         env = partial(_make, partial(TextActions, max_moves=limit), observation="text", **settings)
     with closing(new_env(env)) as example:
@@ -73,7 +76,7 @@ def text_play(
 def default_env(agent: Any, levels: Sequence[Level], max_moves: int | None) -> MakeEnv:
     """It has the agent's spaces; for an agent without any, four moves on the largest level."""
     known, wrap = _known_interface(agent), None
-    settings: dict[str, Any] = {"size": np.max([each.shape for each in levels], 0).tolist()}
+    settings: dict[str, Any] = {"size": _largest_size(levels)}
     if (space := getattr(agent, "observation_space", None)) is not None:
         settings = _observation_settings(space, known.game.observer.tile_size if known else 8)
     height, width = settings["size"]

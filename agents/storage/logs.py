@@ -34,6 +34,10 @@ def _as_csv(rows: list[Row], columns: list[str]) -> str:
     return table.getvalue()
 
 
+def _rounded(row: Row) -> Row:
+    return {name: round(value, 5) for name, value in row.items()}
+
+
 def _thinned(rows: list[Row]) -> list[Row]:
     """At most about half the outline's size, evenly over the steps, and validations apart."""
     width, kept = (rows[-1]["steps"] + 1) / (_OUTLINE_ROWS // 4), dict[tuple[float, bool], Row]()
@@ -64,12 +68,12 @@ class Log:
 
     def resume(self, rows: list[Row], is_whole: bool) -> None:
         """Go on from a checkpoint, which holds all the rows or else their outline."""
-        rows = [{name: round(value, 5) for name, value in row.items()} for row in rows]
+        rows = [_rounded(row) for row in rows]
         self.outline = _thinned(rows) if len(rows) > _OUTLINE_ROWS else rows
         self._unwritten, self._written = (list(rows), None) if is_whole else ([], rows[-1])
 
     def add(self, row: Row) -> None:
-        row = {name: round(value, 5) for name, value in row.items()}
+        row = _rounded(row)
         self._unwritten.append(row)
         self.outline.append(row)
         if len(self.outline) > _OUTLINE_ROWS:

@@ -1,5 +1,6 @@
 """Caps on what a level file may cost. docs/levels.md lists them."""
 
+MAX_WARNINGS = 20  # of one kind, for one file
 MAX_FILE_BYTES = 128 * 2**20  # a million Boxoban levels fit
 MAX_PARSED_CHARACTERS = 32 * 2**20  # for the formats that are parsed line by line
 MAX_ZIP_BYTES = 256 * 2**20  # all members together, unpacked

@@ -20,7 +20,7 @@ from sokoban_env.formats.containers import (
 from sokoban_env.formats.decoding import decode
 from sokoban_env.formats.downloads import locate
 from sokoban_env.formats.foreign import binary_format, is_html, not_read, page_text, text_format
-from sokoban_env.formats.limits import MAX_PARSED_CHARACTERS
+from sokoban_env.formats.limits import MAX_PARSED_CHARACTERS, MAX_WARNINGS
 from sokoban_env.formats.records import json_fault, read_json, read_table
 from sokoban_env.formats.slc import is_slc, read_slc
 from sokoban_env.formats.text import read_text
@@ -29,8 +29,6 @@ from sokoban_env.formats.uci import is_uci, read_uci
 from sokoban_env.level import Level
 from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.symbols import NAMED, SYMBOLS_HINT, Symbols, SymbolsLike, as_symbols
-
-_MAX_WARNINGS = 20
 
 
 def _read_any(text: str, source: str, symbols: Symbols | None) -> list[Level]:
@@ -133,8 +131,8 @@ def load_levels(
     levels = read_levels(source, encoding, symbols)
     levels.check_any_valid()
     errors = levels.errors
-    if len(errors) > _MAX_WARNINGS:
-        errors[_MAX_WARNINGS:] = [f"{len(errors) - _MAX_WARNINGS} more boards are invalid"]
+    if len(errors) > MAX_WARNINGS:
+        errors[MAX_WARNINGS:] = [f"{len(errors) - MAX_WARNINGS} more boards are invalid"]
     for error in errors:
         warnings.warn(printable(error), LevelWarning, stacklevel=2)
     return levels

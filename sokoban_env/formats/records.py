@@ -46,8 +46,8 @@ def _as_text(value: Any) -> str | None:
 
 
 class _Reader:
-    def __init__(self, text: str, source: str, symbols: Symbols | None) -> None:
-        self._source, self._symbols = source, symbols
+    def __init__(self, text: str, symbols: Symbols | None) -> None:
+        self._symbols = symbols
         self._decoder, self._solutions = RunLengthDecoder(len(text)), SolutionReader(len(text))
 
     def boards(self, value: Any) -> list[tuple[str, ...]]:
@@ -110,7 +110,7 @@ def read_json(text: str, source: str, symbols: Symbols | None) -> list[Level] | 
     text = _AROUND_JSON.sub("", text)
     if not re.match(r'\s*(?:\{\s*"|\[\s*[\[{"]|"[^\n]*\\n)', text):
         return None
-    reader = _Reader(text, source, symbols)
+    reader = _Reader(text, symbols)
     try:
         with suppress(json.JSONDecodeError):
             is_one_line = "\n" not in text.strip()
@@ -174,7 +174,7 @@ def _delimiter(sample: str, reader: _Reader) -> str | None:
 
 def read_table(text: str, source: str, symbols: Symbols | None) -> list[Level] | None:
     """None if this is no CSV or TSV table of boards."""
-    reader, levels, header = _Reader(text, source, symbols), list[Level](), list[Any]()
+    reader, levels, header = _Reader(text, symbols), list[Level](), list[Any]()
     usual_limit = csv.field_size_limit(MAX_PARSED_CHARACTERS)
     try:
         delimiter = _delimiter(text[:_SAMPLE], reader)

@@ -6,14 +6,13 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from sokoban_env.errors import LevelError, LevelWarning, printable
-from sokoban_env.formats.limits import MAX_MOVES
+from sokoban_env.formats.limits import MAX_MOVES, MAX_WARNINGS
 from sokoban_env.formats.run_length import RunLengthDecoder
 from sokoban_env.level import Level, Solution
 from sokoban_env.lurd import is_solution
 
 _MOVE_CHARACTERS = re.compile(r"[lurdLURD0-9()\[\]{}* \t]+")
 _COUNT_AFTER = re.compile(r"([lurdLURD])([0-9]+)")
-_MAX_WARNINGS = 20
 
 
 def is_moves(text: str) -> bool:
@@ -51,7 +50,7 @@ class SolutionReader:
             except LevelError as error:
                 notes += [title, text] if title else [text]
                 self._warnings += 1
-                if self._warnings <= _MAX_WARNINGS:
+                if self._warnings <= MAX_WARNINGS:
                     message = f"{place}: kept a solution as a note, since {error}"
                     warnings.warn(printable(message), LevelWarning, stacklevel=2)
         if not solutions and len(notes) <= bool(level.notes):
