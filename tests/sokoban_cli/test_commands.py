@@ -117,7 +117,6 @@ def test_solve_prints_one_object_a_level(sokoban):
     )
 
 
-@needs_torch
 def test_solve_saves_as_it_goes_and_goes_on_from_there(sokoban, monkeypatch):
     solving, levels = sys.modules["agents.search.solving"], list(load_levels("starter")[:5])
     save_levels(levels, "five.xsb")
@@ -150,6 +149,7 @@ def test_solve_never_rewrites_a_file_of_the_users(sokoban, tmp_path):
     assert (tmp_path / "mine.sok").read_text() == text
 
 
+@needs_torch
 def test_solve_eval_and_watch_with_a_model(sokoban):
     status, out, _ = sokoban("solve starter --level 3 --algorithm policy --model general --json")
     assert (status, reference.solves(load_levels("starter")[2], json.loads(out)["solution"])) == (

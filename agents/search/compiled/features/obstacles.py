@@ -51,7 +51,7 @@ def find_obstacles(maze: Maze, targets: Array, backward: bool, arena: Arena) -> 
     hindrance = arena.zeros((size, size) if size <= _MOST_CELLS else (0, 0), np.uint8)
     doorway = np.zeros(size, np.uint8)
     if len(hindrance):
-        for cell in np.flatnonzero(usable & (plain > 0)):
+        for cell in np.flatnonzero(usable & (plain > 0)).tolist():
             longer = distances(maze, targets, backward, cell)
             hindrance[cell] = (longer > plain).astype(np.uint8) + ((longer == FAR) & (plain < FAR))
             hindrance[cell, cell] = 0

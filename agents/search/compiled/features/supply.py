@@ -43,7 +43,8 @@ def steps_served(maze: Maze, steps: list[tuple[Array, int]], outer: Array, backw
 
 
 def new_matching() -> Matching:
-    return Matching(*np.zeros((4, MOST_STEPS + 1), np.int64), np.zeros(3, np.int64))
+    wishes, steps, queue, came_from = np.zeros((4, MOST_STEPS + 1), np.int64)
+    return Matching(wishes, steps, queue, came_from, np.zeros(3, np.int64))
 
 
 @inline
