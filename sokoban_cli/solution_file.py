@@ -20,7 +20,8 @@ def _read(path: Path) -> list[Level]:
     if not path.exists() or path.stat().st_size == 0:
         return []
     levels = list(load_levels(path).valid())
-    if format_levels(levels, "sok").encode() != path.read_bytes():
+    # An editor may have changed the line ends or the spacing, and that is no loss.
+    if format_levels(levels, "sok").split() != path.read_text("utf-8-sig", "replace").split():
         raise SokobanError(
             f"{path} is not as `sokoban solve --out` left it, and saving could lose some of it; "
             "choose another name"

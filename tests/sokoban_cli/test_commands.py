@@ -117,7 +117,7 @@ def test_solve_prints_one_object_a_level(sokoban):
     )
 
 
-def test_solve_saves_as_it_goes_and_goes_on_from_there(sokoban, monkeypatch):
+def test_solve_saves_as_it_goes_and_goes_on_from_there(sokoban, monkeypatch, tmp_path):
     solving, levels = sys.modules["agents.search.solving"], list(load_levels("starter")[:5])
     save_levels(levels, "five.xsb")
     solve_alone, asked = solving._solve_alone, []
@@ -131,6 +131,8 @@ def test_solve_saves_as_it_goes_and_goes_on_from_there(sokoban, monkeypatch):
 
     monkeypatch.setattr(solving, "_solve_alone", interrupted)
     assert sokoban("solve five.xsb --out out.sok")[0] == 130
+    path = tmp_path / "out.sok"
+    path.write_text(path.read_text(), "utf-8-sig", newline="\r\n")
     status, out, _ = sokoban("solve five.xsb --out out.sok --json")
     assert (status, len(out.splitlines()), asked) == (0, 5, [0, 1, 2, 2, 3, 4])
     monkeypatch.setattr(solving, "_solve_alone", solve_alone)
