@@ -87,7 +87,7 @@ def known_solutions():
     for level in levels:
         solutions = [saved.moves for saved in level.solutions if is_solution(level, saved.moves)]
         boards = [
-            board.copy()
+            board
             for moves in solutions
             for move, board in zip(f"R{moves}", replay(level, moves), strict=True)
             if move.isupper()

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
+from sokoban_cli.options import check_can_write
 from sokoban_env import load_levels
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import write_text
@@ -15,8 +16,7 @@ _QUICK_SECONDS, _SAVING_SHARE = 0.05, 0.1  # a slower file is saved for this sha
 
 
 def _read(path: Path) -> list[Level]:
-    if path.is_dir():
-        raise SokobanError(f"{path} is a folder; give a file name")
+    check_can_write(path, force=True)
     if not path.exists() or path.stat().st_size == 0:
         return []
     levels = list(load_levels(path).valid())

@@ -26,10 +26,10 @@ from sokoban_env.rules import (
     BOX,
     Region,
     can_pull,
-    can_push,
     copy_into,
     fill,
     first_cell,
+    is_legal_push,
     new_region,
     offset,
     reach,
@@ -105,7 +105,7 @@ def _can_move(patterns: Patterns, box: int, step: int) -> bool:
         return False
     if patterns.pulling:
         return reached(patterns.region, box + step) and can_pull(patterns.cells, box, step)
-    return reached(patterns.region, box - step) and can_push(patterns.cells, box, step)
+    return is_legal_push(patterns.region, patterns.cells, box, step)
 
 
 @inner

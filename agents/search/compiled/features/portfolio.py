@@ -95,7 +95,7 @@ class FeatureSearch(CompiledSearch):
         self._has_spares = len(boxes) > len(goals)
         self._matcher = new_matcher(board.size, len(boxes) if len(boxes) <= _MOST_MATCHED else 1)
         self._known: dict[bool, tuple[Obstacles, Patterns]] = {}
-        self._tree, self._met_from, self._steps = self._new_tree(False), NONE, self._search()
+        self._tree, self._steps = self._new_tree(False), self._search()
 
     def _new_tree(self, backward: bool) -> _Tree:
         return _Tree(self.arena.store(len(self._starts[backward]), links=2), [])
@@ -132,7 +132,7 @@ class FeatureSearch(CompiledSearch):
                 cells=cells,
                 listing=new_move_list(self.board.size, boxes, len(plan.sizes)),
                 state=np.zeros(boxes + 1, np.uint16),
-                counts=np.array([0, 0, 0, 2**62]),
+                counts=np.array([0, NONE, 0, 2**62]),
             )
         )
 
@@ -153,7 +153,6 @@ class FeatureSearch(CompiledSearch):
             visited = int(counts[VISITED]) - before
             self.done += visited
             states, self._allowed = states - visited, self._allowed - visited
-        self._met_from = int(counts[MET_FROM])
         return status
 
     def _stages(self, targets: Array, outer: Array, backward: bool) -> Steps[list[Stage]]:
@@ -202,7 +201,8 @@ class FeatureSearch(CompiledSearch):
             return super().run()
 
     def actions_to(self, node: int) -> list[int]:
-        store, other = self._tree.store, self._met_from
+        store = self._tree.store
+        other = max(int(side.counts[MET_FROM]) for side in self._tree.sides)  # at most one has met
         forward, backward = (other, node) if store.links[node, BACKWARD] else (node, other)
         states = store.states[_ancestry(store, forward)[::-1] + _ancestry(store, backward)]
         paths = self._tree.sides[0].listing.paths
