@@ -11,14 +11,13 @@ from agents.storage.logs import draw_curves
 from agents.training.algorithms import preset_config
 from agents.training.levels import TrainingLevels
 from benchmarks.common import header, row, run_parts
-from benchmarks.runs import held_out, trained, with_interval
+from benchmarks.intervals import percent
+from benchmarks.runs import held_out, trained
 
 
 def small_rooms(arguments):
     levels, settings = held_out({"size": (7, 7), "boxes": 1}, 1000)
-    header(
-        "Agent", "Minutes", "Steps", "Stage", "Solved (95% interval)", "Minutes to 90% on the curve"
-    )
+    header("Agent", "Minutes", "Steps", "Stage", "Solved (%)", "Minutes to 90% on the curve")
     histories = {}
     for name in ("a2c", "ppo", "dqn"):
         model, history = trained(arguments, name, name, settings | {"minutes": arguments.minutes})
@@ -28,7 +27,7 @@ def small_rooms(arguments):
             f"{r['minutes']:.1f}" for r in history if r.get("validation_solve_rate", 0) >= 0.9
         ]
         cells = f"{last['minutes']:.1f}", f"{last['steps']:,.0f}", int(last["stage"])
-        row(name, *cells, with_interval(solved), [*reached, "never"][0])
+        row(name, *cells, percent(solved), [*reached, "never"][0])
     draw_curves(histories, f"{arguments.pictures}/small-rooms.png")
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from agents import evaluate
 from agents.storage.logs import draw_curves
 from benchmarks.common import collection, data, header, row, run_parts
-from benchmarks.runs import trained, with_interval
+from benchmarks.intervals import percent
+from benchmarks.runs import trained
 
 _TEST_SET = "boxoban/unfiltered/test"
 _RECIPES = {
@@ -23,7 +24,7 @@ def _budget(arguments):
 def boxoban(arguments):
     """Each trains on generated levels alone, and then plays Boxoban greedily."""
     levels, histories = collection(_TEST_SET), {}
-    header("Agent", "Minutes", "Steps", "Stage", "Time in the env", "Solved", "Other masking")
+    header("Agent", "Minutes", "Steps", "Stage", "Time in the env", "Solved (%)", "Other masking")
     for name in arguments.agents.split(","):
         algorithm, preset, settings = _RECIPES[name]
         settings = settings | _budget(arguments) | {"exclude": data(_TEST_SET)}
@@ -38,7 +39,7 @@ def boxoban(arguments):
             f"{last['steps']:,.0f}",
             f"{last['stage']:.0f}" if "stage" in last else "",
             f"{in_env:.1%}",
-            with_interval(evaluate(model, levels, max_moves=max_moves).solved),
+            percent(evaluate(model, levels, max_moves=max_moves).solved),
             f"{evaluate(other, levels, max_moves=max_moves).solve_rate:.1%}",
         )
     curves = {

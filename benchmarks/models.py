@@ -16,17 +16,16 @@ def _search_cell(result):
     return f"{result.solve_rate:.1%}, {expansions:.1f}, {1000 * seconds:.0f} ms"
 
 
+def _policy_rows(model, sets, max_moves):
+    for name, masks in (("policy, with masks", True), ("policy, legal pushes only", False)):
+        player = model.with_settings(masks=masks)
+        row(name, *(f"{evaluate(player, s, max_moves=max_moves).solve_rate:.1%}" for s in sets))
+
+
 def boxoban(arguments):
     model, sets = load_model(arguments.model or "boxoban"), [collection(name) for name in BOXOBAN]
-    header("Solver", *BOXOBAN)
-    for name, masks in (("policy", True), ("policy, legal pushes its only mask", False)):
-        row(
-            name,
-            *(
-                f"{evaluate(model.with_settings(masks=masks), levels).solve_rate:.1%}"
-                for levels in sets
-            ),
-        )
+    header("Solver, 240 moves for the policy", *BOXOBAN)
+    _policy_rows(model, sets, max_moves=240)
     row(
         "levin: solved, mean expansions, time",
         *(_search_cell(evaluate(model, levels, "levin")) for levels in sets),
@@ -61,10 +60,11 @@ def general(arguments):
 
 
 def exit(arguments):
-    model, levels = load_model(arguments.model or "exit"), collection(BOXOBAN[0])
-    header("Solver", "Solved, mean states evaluated, time")
-    row("policy", _search_cell(evaluate(model, levels)))
-    row("puct, 256 simulations", _search_cell(evaluate(model, levels, "puct", simulations=256)))
+    model, sets = load_model(arguments.model or "exit"), [collection(name) for name in BOXOBAN]
+    header("Solver, 120 moves", *BOXOBAN)
+    _policy_rows(model, sets, max_moves=120)
+    found = (evaluate(model, levels, "puct", simulations=256, max_moves=120) for levels in sets)
+    row("puct, 256 simulations: solved, mean states, time", *map(_search_cell, found))
 
 
 if __name__ == "__main__":

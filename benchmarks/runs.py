@@ -59,7 +59,3 @@ def schmidt_groups(large=False):
 def rate_within(model, levels, limits):
     results = evaluate(model, levels, max_moves=max(limits)).results
     return fmean(r.solved and r.moves <= most for r, most in zip(results, limits, strict=True))
-
-
-def with_interval(estimate):
-    return f"{estimate.mean:.1%} ({100 * estimate.low:.1f}-{100 * estimate.high:.1f})"

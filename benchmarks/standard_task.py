@@ -39,6 +39,13 @@ def hour(arguments):
     _report(arguments, "hour", "recurrent", {"levels": data(_UNFILTERED), "jobs": 2}, "long")
 
 
+def sb3(arguments):
+    """The `full-size` presets without their computed planes. Each uses one core."""
+    settings = {"network.inputs": "raw", "exclude": data(BOXOBAN[0])}
+    for algorithm in arguments.agents.split(","):
+        _report(arguments, f"raw-{algorithm}", algorithm, settings, "full-size")
+
+
 if __name__ == "__main__":
     header("Run", "Minutes", "Steps", "Test / medium / hard (%)")
-    run_parts(__doc__, record, hour, imitation, out="runs/benchmarks")
+    run_parts(__doc__, record, hour, imitation, sb3, agents="a2c,ppo,dqn", out="runs/benchmarks")

@@ -74,6 +74,16 @@ _FORECAST = ExitConfig(
 PRESETS = {
     "exit": {
         "default": ExitConfig(),
+        "long": ExitConfig(
+            minutes=60,
+            solution_moves=(50, None),
+            starts_per_room=2,
+            network=NetworkConfig(channels=64, blocks=6, precision="bfloat16"),
+            learning_rate=2e-3,
+            decay_share=0.8,
+            weight_decay=0.04,
+            queue_size=60_000,
+        ),
         "ge": _GE,
         "ge-stochastic": replace(_GE, search=replace(_GE.search, stochastic=True)),
     },

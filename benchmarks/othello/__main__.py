@@ -6,10 +6,10 @@ import torch
 from agents.networks.forecast import PHASES
 from agents.playing.evaluation import mean_interval
 from benchmarks.common import header, row, run_parts
+from benchmarks.intervals import cell, percent
 from benchmarks.othello import training
 from benchmarks.othello.games import match, self_play
 from benchmarks.othello.network import new_network
-from benchmarks.runs import with_interval
 
 
 def forecast(arguments):
@@ -25,7 +25,7 @@ def matches(arguments):
     sizes = arguments.channels, arguments.blocks
     basic, untrained = new_network(True, *sizes, 0, heads="basic"), new_network(False, *sizes, 0)
     basic.load_state_dict(imitating.state_dict())
-    header("Player", "Against", "Score (95% interval)")
+    header("Player", "Against", "Score (%)")
     for number, (first, second, *names) in enumerate(
         [
             (imitating, basic, "imitated heads", "the same network's basic heads"),
@@ -37,7 +37,7 @@ def matches(arguments):
         players = ((each, arguments.simulations) for each in (first, second))
         rng = np.random.default_rng([arguments.seed, 1000 + number])
         scores = match(*players, arguments.side, arguments.match_games, rng)
-        row(*names, with_interval(mean_interval(scores.tolist())))
+        row(*names, percent(mean_interval(scores.tolist())))
 
 
 @torch.no_grad()
@@ -45,13 +45,13 @@ def losses(arguments):
     """On ten batches of new games."""
     network, rng = forecast(arguments)[0], np.random.default_rng([arguments.seed, 2000])
     games = [self_play(network, arguments.side, 40, arguments.simulations, rng) for _ in range(10)]
-    header("Heads", "Policy loss (95% interval)", "Value loss")
+    header("Heads", "Policy loss", "Value loss")
     for phase, name in enumerate(PHASES):
         found = [training.losses(network, each, phase) for each in games]
         cells = (
             mean_interval([each[kind].item() for each in found]) for kind in ("policy", "value")
         )
-        row(name, *("{:.3f} ({:.3f}-{:.3f})".format(*each) for each in cells))
+        row(name, *(cell(each, 3) for each in cells))
 
 
 if __name__ == "__main__":

@@ -67,9 +67,15 @@ def test_complete_solvers_agree_with_exhaustive_search(cases, algorithm):
 @pytest.mark.parametrize("algorithm", sorted(set(SOLVERS) - set(COMPLETE) - {"pddl"}))
 def test_other_solvers_solve_easy_levels_and_never_lie(cases, algorithm):
     assert reference.solves(EASY, solve(EASY, algorithm, iterations=10**6).solution)
-    for level, pushes, _ in cases:
-        result = solve(level, algorithm, iterations=3000)
+    solved = []
+    for level, pushes, moves in cases:
+        result = solve(level, algorithm, iterations=20_000 if pushes else 3000)
         assert result.status in ("limit", "unsolvable" if pushes is None else "solved"), str(level)
+        if result.solved:
+            assert reference.solves(level, result.solution)
+            assert result.pushes >= pushes and result.moves >= moves
+        solved += [result.solved] if pushes else []
+    assert sum(solved) > (0.55 if algorithm == "uct" else 0.8) * len(solved)
 
 
 def test_the_planner():

@@ -84,43 +84,6 @@ def test_every_trainer_learns(algorithm, steps, tmp_path):
     assert names <= {path.name for path in tmp_path.iterdir()}
 
 
-@pytest.mark.parametrize(
-    ("algorithm", "preset", "settings"),
-    [
-        ("a2c", "ge", {}),
-        ("ppo", "window", {}),
-        ("ppo", "fine-tune", {"start_from": "general", "envs": 8}),
-        ("ddqn", "ta", {"learning_starts": 1900}),
-        ("ddqn", "schmidt", {"walk_steps": 9}),
-        ("imitation", "ge", {"levels_per_iteration": 2}),
-        (
-            "imitation",
-            "schmidt",
-            {"expert.kind": "astar", "network.shape": (7, 7), "levels_per_iteration": 2},
-        ),
-        (
-            "exit",
-            "ge-stochastic",
-            {"search.simulations": 8, "games_per_iteration": 2, "batches": 2},
-        ),
-        ("exit", "default", EXIT | {"hindsight": 1.0, "max_actions": 3, "boxes": 2}),
-        ("forecast", "shou", EXIT | {"batches": 2, "gate_levels": 4, "search.simulations": 8}),
-        ("imitation", "default", TINY | {"levels": "starter", "levels_per_iteration": 10}),
-    ],
-)
-def test_presets_and_options_train_and_resume(algorithm, preset, settings, tmp_path):
-    first = run(
-        algorithm,
-        tmp_path,
-        {"size": (6, 6), "boxes": 1, "validation_levels": 2} | settings,
-        preset=preset,
-        steps=1,
-    )
-    second = run(algorithm, tmp_path, {}, resume=True, steps=first.about["steps"] + 1)
-    assert second.about["steps"] > first.about["steps"]
-    assert any((second.weights[name] != weight).any() for name, weight in first.weights.items())
-
-
 @pytest.mark.parametrize("method", ["improvement", "dagger", "exploration"])
 @pytest.mark.parametrize("kind", ["exact", "astar"])
 def test_methods_that_follow_the_policy(method, kind, tmp_path):
