@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean
 
-from agents import evaluate, load_model, preset_config, solve_all, train
+from agents import Model, evaluate, load_model, preset_config, solve_all, train
 from agents.storage.logs import read_history
 from agents.training.requests import new_config
 from benchmarks.common import schmidt_levels
@@ -31,15 +31,17 @@ def trained(arguments, name, algorithm, settings, preset="default"):
     return load_model(folder), read_history(folder)
 
 
-def remembered(arguments, measure, model, *options):
-    """`measure(model, *options)`, kept under `--out` for this model and this text of the module."""
+def remembered(arguments, measure, *inputs):
+    """`measure(*inputs)`, kept under `--out` for these inputs and this text of its module."""
     digest = hashlib.sha256(inspect.getsource(inspect.getmodule(measure)).encode())
-    digest.update(repr((measure.__name__, model.config, options)).encode())
-    for weights in model.weights.values():
-        digest.update(weights.numpy().tobytes())
+    for each in (measure.__name__, *inputs):
+        is_model = isinstance(each, Model)
+        digest.update(f"{each.config if is_model else each}\n".encode())
+        for weights in each.weights.values() if is_model else ():
+            digest.update(weights.numpy().tobytes())
     path = Path(arguments.out, f"measured-{digest.hexdigest()[:16]}.json")
     if not path.exists():
-        write_text(path, json.dumps(measure(model, *options)))
+        write_text(path, json.dumps(measure(*inputs)))
     return json.loads(path.read_text())
 
 

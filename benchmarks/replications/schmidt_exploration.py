@@ -10,6 +10,7 @@ from agents.q_learning.expert_values import add_transitions, expert_transitions
 from agents.sb3 import SokobanVecEnv, policy_for
 from benchmarks.common import header, row, run_parts
 from benchmarks.intervals import cell, over_levels
+from benchmarks.runs import remembered
 from sokoban_env import LevelGenerator, SokobanEnv
 from sokoban_env.rewards import Scorer
 
@@ -82,7 +83,12 @@ def strategies(arguments):
     header("Strategy", "1 box", "2 boxes", "3 boxes", "Published", "Cut off", "Over the control")
     control, seeds = None, range(arguments.seeds)
     for name, (settings, epsilon, published) in _STRATEGIES.items():
-        counts = np.array([[_learn(each, settings, epsilon, s) for s in seeds] for each in levels])
+        counts = np.array(
+            [
+                [remembered(arguments, _learn, each, settings, epsilon, s) for s in seeds]
+                for each in levels
+            ]
+        )
         control = counts if control is None else control
         row(
             name,
@@ -95,4 +101,4 @@ def strategies(arguments):
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    run_parts(__doc__, strategies, levels=10, seeds=3)
+    run_parts(__doc__, strategies, levels=10, seeds=3, out="runs/benchmarks")
