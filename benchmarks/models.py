@@ -4,6 +4,7 @@ from statistics import fmean
 
 from agents import evaluate, load_model
 from benchmarks.common import BOXOBAN, collection, header, row, run_parts
+from benchmarks.intervals import percent
 from benchmarks.runs import rate_within, schmidt_groups
 
 TABLE_8 = {False: (98, 86, 71), True: (86, 68, 55)}
@@ -30,6 +31,14 @@ def boxoban(arguments):
         "levin: solved, mean expansions, time",
         *(_search_cell(evaluate(model, levels, "levin")) for levels in sets),
     )
+
+
+def standard(arguments):
+    model, sets = load_model(arguments.model or "boxoban-moves"), [collection(n) for n in BOXOBAN]
+    header("Passes before the first move", *BOXOBAN)
+    for passes in (0, 6):
+        player = model.with_settings(thinking=passes)
+        row(passes, *(percent(evaluate(player, s, standard=True).solved) for s in sets))
 
 
 def general(arguments):
@@ -68,4 +77,4 @@ def exit(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, boxoban, general, exit, model="", search=1)
+    run_parts(__doc__, boxoban, standard, general, exit, model="", search=1)

@@ -15,7 +15,7 @@ from sokoban_env.level import Level
 from sokoban_env.sources.collection import LevelCollection
 
 _LEVELS_HELP = "A file, folder or zip, or a name such as starter, graded or boxoban/medium/valid."
-MODEL_HELP = "A run folder, a model file, or a shipped model: boxoban, general or exit."
+MODEL_HELP = "A run folder, a model file, or a shipped one: boxoban, boxoban-moves, general, exit."
 
 LevelsArgument = Annotated[str, typer.Argument(metavar="LEVELS", help=_LEVELS_HELP)]
 OptionalLevels = Annotated[str | None, typer.Argument(metavar="[LEVELS]", help=_LEVELS_HELP)]
