@@ -7,7 +7,7 @@ import torch
 from agents import Model, evaluate, load_model, solve, solve_all, storage
 from agents.actions import successors
 from agents.imitation.losses import asymmetric_error
-from agents.models import average_models, shipped_models
+from agents.models import PRETRAINED, average_models, shipped_models
 from agents.networks.building import build_network
 from agents.networks.config import NetworkConfig
 from agents.networks.floor_conv import gather_conv
@@ -15,6 +15,7 @@ from agents.networks.muon import Muon
 from agents.networks.threads import torch_threads
 from agents.search.guided.puct.searcher import halving_schedule
 from agents.search.solving import GUIDED_SOLVERS
+from sokoban_cli.options import MODEL_HELP
 from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
 from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.symmetry import Augmentation
@@ -105,10 +106,11 @@ def test_the_policy_takes_one_forward_pass_a_push_and_keeps_its_move_limit():
     assert all(r.expansions == r.pushes and r.moves <= 40 for r in results if r.solved)
 
 
-@pytest.mark.parametrize(("name", "least"), [("boxoban", 0.9), ("general", 0.75), ("exit", 0.6)])
-def test_shipped_models_are_strong(name, least):
-    assert name in shipped_models()
-    assert evaluate(name, LevelGenerator(boxes=3).levels(40, seed=77)).solve_rate >= least
+@pytest.mark.parametrize("name", shipped_models())
+def test_shipped_models_are_strong_and_small_and_have_cards(name):
+    assert evaluate(name, LevelGenerator(boxes=3).levels(40, seed=77)).solve_rate >= 0.85
+    assert (PRETRAINED / f"{name}.safetensors").stat().st_size < 5_000_000
+    assert name in (PRETRAINED / f"{name}.md").read_text() and name in MODEL_HELP
 
 
 def test_bad_models_and_levels_get_clear_errors(tmp_path):
