@@ -108,7 +108,8 @@ def test_the_policy_takes_one_forward_pass_a_push_and_keeps_its_move_limit():
 
 @pytest.mark.parametrize("name", shipped_models())
 def test_shipped_models_are_strong_and_small_and_have_cards(name):
-    assert evaluate(name, LevelGenerator(boxes=3).levels(40, seed=77)).solve_rate >= 0.85
+    least = 0.9 if name == "boxoban" else 0.85
+    assert evaluate(name, LevelGenerator(boxes=3).levels(40, seed=77)).solve_rate >= least
     assert (PRETRAINED / f"{name}.safetensors").stat().st_size < 5_000_000
     assert name in (PRETRAINED / f"{name}.md").read_text() and name in MODEL_HELP
 
