@@ -106,9 +106,12 @@ def test_the_policy_takes_one_forward_pass_a_push_and_keeps_its_move_limit():
     assert all(r.expansions == r.pushes and r.moves <= 40 for r in results if r.solved)
 
 
-@pytest.mark.parametrize("name", shipped_models())
-def test_shipped_models_are_strong_and_small_and_have_cards(name):
-    least = 0.9 if name == "boxoban" else 0.85
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [("boxoban", 0.9), ("boxoban-moves", 0.85), ("general", 0.85), ("exit", 0.85)],
+)
+def test_shipped_models_are_strong_and_small_and_have_cards(name, least):
+    assert name in shipped_models()
     assert evaluate(name, LevelGenerator(boxes=3).levels(40, seed=77)).solve_rate >= least
     assert (PRETRAINED / f"{name}.safetensors").stat().st_size < 5_000_000
     assert name in (PRETRAINED / f"{name}.md").read_text() and name in MODEL_HELP
