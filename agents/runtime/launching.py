@@ -8,8 +8,9 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import cloudpickle
 import torch.distributed as dist
@@ -30,10 +31,24 @@ def _lost(cause: str) -> SokobanError:
     return SokobanError(f"{cause}; the last checkpoint is whole, so go on with --resume")
 
 
+def _start_gloo(**arguments: Any) -> None:
+    """Gloo's threads inherit a scheduling policy under which they wait for their turn.
+
+    Otherwise, with all cores busy, one displaces the thread that holds its lock, and spins until
+    the kernel's next tick: 4 ms for every message.
+    """
+    with ExitStack() as stack:
+        with suppress(AttributeError, OSError):  # only Linux has it, and a sandbox may forbid it
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        dist.init_process_group("gloo", **arguments)
+
+
 @contextmanager
 def torchrun_team() -> Iterator[Team]:
     if not dist.is_initialized():
-        dist.init_process_group("gloo")  # it stays for later runs of the same script
+        _start_gloo()  # it stays for later runs of the same script
     try:
         yield Team(dist.get_rank(), dist.get_world_size())
     except RankLost:
@@ -46,8 +61,7 @@ def _join(folder: Path, rank: int, size: int) -> Team:
     if sys.platform != "win32":
         os.environ["GLOO_SOCKET_IFNAME"] = _LOOPBACK
     try:
-        store = dist.FileStore(str(folder / "store"), size)
-        dist.init_process_group("gloo", store=store, rank=rank, world_size=size)
+        _start_gloo(store=dist.FileStore(str(folder / "store"), size), rank=rank, world_size=size)
     finally:
         os.environ.pop("GLOO_SOCKET_IFNAME", None)
         os.environ.update({"GLOO_SOCKET_IFNAME": chosen} if chosen else {})
