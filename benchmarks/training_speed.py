@@ -1,6 +1,7 @@
 """How fast the trainers run: on one rank and two, with a user's env, and beside the arithmetic."""
 
 import time
+from itertools import product
 
 import numpy as np
 import torch
@@ -26,23 +27,39 @@ import tempfile, gymnasium as gym
 from agents import read_history, train
 from sokoban_env.wrappers import *
 with tempfile.TemporaryDirectory() as out:
-    train({algorithm!r}, out, minutes={minutes}, validation_levels=0, progress=False, {settings})
-    rows = [row for row in read_history(out) if row["minutes"] > {minutes} / 5]
+    train({algorithm!r}, out, {budget}, validation_levels=0, progress=False, {settings})
+    rows = read_history(out)
+rows = [row for row in rows if row["minutes"] > rows[-1]["minutes"] / 5]
 print((rows[-1]["steps"] - rows[0]["steps"]) / (rows[-1]["minutes"] - rows[0]["minutes"]) / 60)
 """
 
 
-def _rate(arguments, algorithm, settings, folder=ROOT):
-    code = _CODE.format(algorithm=algorithm, minutes=arguments.minutes, settings=settings)
+def _rate(arguments, algorithm, settings, folder=ROOT, steps=None):
+    budget = f"steps={steps}" if steps else f"minutes={arguments.minutes}"
+    code = _CODE.format(algorithm=algorithm, budget=budget, settings=settings)
     return in_new_process(code, folder)[0]
 
 
 def ranks(arguments):
-    header("Trainer, default preset", "One rank, steps a second", "Two ranks", "Ratio")
-    for algorithm in ("recurrent", "imitation", "exit"):
-        settings = f"levels={str(data(_POOL))!r}, jobs="
-        one, two = (_rate(arguments, algorithm, f"{settings}{jobs}") for jobs in (1, 2))
-        row(algorithm, f"{one:,.0f}", f"{two:,.0f}", f"{two / one:.2f}")
+    """Two ranks share the default batches, or each takes as much as one rank alone does.
+
+    The budget is in steps, since what a step of ExIt costs changes as it learns.
+    """
+    batches = {
+        "recurrent": (80_000, ["envs"]),
+        "imitation": (32_000, ["batch_size", "levels_per_iteration"]),
+        "exit": (24_000, ["batch_size", "games_per_iteration"]),
+    }
+    header("Trainer", "One rank", "Two, sharing the batch", "Ratio", "Two, a batch each", "Ratio")
+    for algorithm, (steps, names) in batches.items():
+        doubled = {name: 2 * getattr(preset_config(algorithm), name) for name in names}
+        ways = [
+            f"levels={str(data(_POOL))!r}, jobs={jobs}, settings={settings}"
+            for jobs, settings in ((1, {}), (2, {}), (2, doubled))
+        ]
+        rates = [[_rate(arguments, algorithm, way, steps=steps) for way in ways] for _ in range(3)]
+        one, *twos = np.median(rates, 0)
+        row(algorithm, f"{one:,.0f}", *(f"{two:,.0f} | {two / one:.2f}" for two in twos))
 
 
 def envs(arguments):
@@ -67,9 +84,9 @@ def envs(arguments):
         row(algorithm, *(f"{rate:,.0f}" for rate in rates))
 
 
-def _matrix_product_rate():
+def _matrix_product_rate(precision):
     torch.set_num_threads(1)
-    matrix, times = torch.ones(1024, 1024), []
+    matrix, times = torch.ones(1024, 1024, dtype=getattr(torch, precision)), []
     for _ in range(30):
         started = time.perf_counter()
         matrix @ matrix
@@ -79,15 +96,16 @@ def _matrix_product_rate():
 
 def arithmetic(arguments):
     """Only the blocks' convolutions count: once forwards, twice backwards, never on a wall."""
-    boards, best = collection(_POOL).boards(), _matrix_product_rate()
+    boards = collection(_POOL).boards()
     edges = np.count_nonzero(encode(boards, walks=False, raw=True).taps) / len(boards)
-    header("Trainer, one core", "GFLOP/s", f"Share of a large matrix product's {best / 1e9:.0f}")
-    for algorithm in ("recurrent", "imitation"):
-        network = preset_config(algorithm).network
+    header("Trainer, one core", "Precision", "GFLOP/s", "A large matrix product's", "Share")
+    for algorithm, precision in product(("recurrent", "imitation"), ("float32", "bfloat16")):
+        network, best = preset_config(algorithm).network, _matrix_product_rate(precision)
         per_step = 3 * 2 * network.blocks * 2 * edges * network.channels**2
-        rate = per_step * _rate(arguments, algorithm, f"levels={str(data(_POOL))!r}")
-        row(algorithm, f"{rate / 1e9:.0f}", f"{rate / best:.0%}")
+        settings = {"levels": str(data(_POOL)), "network.precision": precision}
+        rate = per_step * _rate(arguments, algorithm, f"settings={settings}")
+        row(algorithm, precision, f"{rate / 1e9:.0f}", f"{best / 1e9:.0f}", f"{rate / best:.0%}")
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ranks, envs, arithmetic, minutes=0.5)
+    run_parts(__doc__, ranks, envs, arithmetic, minutes=0.25)
