@@ -42,19 +42,24 @@ def curve(arguments):
     figure.savefig(f"{arguments.pictures}/solver.png", dpi=110)
 
 
-def _solves(level, ideas, states):
-    budget = Budget(SolverOptions(iterations=states, time_limit=None))
+def _solves(level, ideas, limits):
+    budget = Budget(limits)
     return run_search(lambda: FeatureSearch(level.board, budget, ideas)).status == SOLVED
 
 
 def ideas(arguments):
+    """With `--states 0` the limit is `--seconds`. `--idea` measures just that one."""
+    seconds = None if arguments.states else arguments.seconds
+    limits = SolverOptions(iterations=arguments.states or None, time_limit=seconds)
     sets = [collection(f"collections/{file}") for file in _TUNING.values()]
     names = [field.name for field in fields(Ideas)]
     choices = {"all ideas": []} | {f"without `{name}`": [name] for name in names} | {"none": names}
+    if arguments.idea:
+        choices = {"all ideas": [], f"without `{arguments.idea}`": [arguments.idea]}
     header("Search", *_TUNING, "In all")
     for title, left_out in choices.items():
         kept = Ideas(**dict.fromkeys(left_out, False))
-        counts = [sum(_solves(level, kept, arguments.states) for level in each) for each in sets]
+        counts = [sum(_solves(level, kept, limits) for level in each) for each in sets]
         row(title, *counts, sum(counts))
 
 
@@ -107,4 +112,5 @@ def soundness(_):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, curve, ideas, soundness, seconds=10.0, states=50_000, pictures="docs/images")
+    limits = {"seconds": 10.0, "states": 50_000}
+    run_parts(__doc__, curve, ideas, soundness, **limits, idea="", pictures="docs/images")
