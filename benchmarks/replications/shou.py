@@ -32,9 +32,9 @@ def _models(arguments, changes):
     ]
 
 
-def _solve_rates(model):
+def _solve_rates(model, simulations):
     rooms = LevelGenerator((8, 8), 3, split="test", solution_pushes=(12, None))
-    levels, search = rooms.levels(_LEVELS, seed=2024), {"simulations": _SIMULATIONS}
+    levels, search = rooms.levels(_LEVELS, seed=2024), {"simulations": simulations}
     return [
         evaluate(model, levels, algorithm, plain_search=True, max_moves=120, **search).solve_rate
         for algorithm in ("policy", "puct")
@@ -50,15 +50,20 @@ def play(arguments):
         ],
         "control: a plain network of equal depth": _models(arguments, _PLAIN),
     }
-    rates = {
-        name: np.array([remembered(arguments, _solve_rates, model) for model in models])
-        for name, models in players.items()
-    }
+
+    def rates_of(models, simulations=_SIMULATIONS):
+        return np.array([remembered(arguments, _solve_rates, each, simulations) for each in models])
+
+    rates = {name: rates_of(models) for name, models in players.items()}
     imitated, basic, plain = rates.values()
     rates |= {"imitated less basic": imitated - basic, "imitated less plain": imitated - plain}
     header("Player", "`policy`", f"`puct`, {_SIMULATIONS} simulations")
     for name, found in rates.items():
         row(name, *(percent(over_runs(each)) for each in found.T))
+    # His imitated heads do with 80 simulations what the basic ones do with 100.
+    more = _SIMULATIONS * 100 // 80
+    gain = rates_of(list(players.values())[1], more) - basic
+    row(f"yardstick: basic at {more} simulations, less basic", "", percent(over_runs(gain[:, 1])))
 
 
 @torch.no_grad()
