@@ -59,7 +59,8 @@ def ranks(arguments):
         ]
         rates = [[_rate(arguments, algorithm, way, steps=steps) for way in ways] for _ in range(3)]
         one, *twos = np.median(rates, 0)
-        row(algorithm, f"{one:,.0f}", *(f"{two:,.0f} | {two / one:.2f}" for two in twos))
+        cells = [text for two in twos for text in (f"{two:,.0f}", f"{two / one:.2f}")]
+        row(algorithm, f"{one:,.0f}", *cells)
 
 
 def envs(arguments):
@@ -87,7 +88,7 @@ def envs(arguments):
 def _matrix_product_rate(precision):
     torch.set_num_threads(1)
     matrix, times = torch.ones(1024, 1024, dtype=getattr(torch, precision)), []
-    for _ in range(30):
+    for _ in range(200):
         started = time.perf_counter()
         matrix @ matrix
         times.append(time.perf_counter() - started)
@@ -99,8 +100,9 @@ def arithmetic(arguments):
     boards = collection(_POOL).boards()
     edges = np.count_nonzero(encode(boards, walks=False, raw=True).taps) / len(boards)
     header("Trainer, one core", "Precision", "GFLOP/s", "A large matrix product's", "Share")
-    for algorithm, precision in product(("recurrent", "imitation"), ("float32", "bfloat16")):
-        network, best = preset_config(algorithm).network, _matrix_product_rate(precision)
+    yardsticks = {each: _matrix_product_rate(each) for each in ("float32", "bfloat16")}
+    for algorithm, precision in product(("recurrent", "imitation"), yardsticks):
+        network, best = preset_config(algorithm).network, yardsticks[precision]
         per_step = 3 * 2 * network.blocks * 2 * edges * network.channels**2
         settings = {"levels": str(data(_POOL)), "network.precision": precision}
         rate = per_step * _rate(arguments, algorithm, f"settings={settings}")
@@ -108,4 +110,4 @@ def arithmetic(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ranks, envs, arithmetic, minutes=0.25)
+    run_parts(__doc__, ranks, envs, arithmetic, minutes=0.5)
