@@ -15,6 +15,7 @@ from agents.search.compiled.space import toggle_boxes
 from agents.search.results import SOLVED, Budget, SolverOptions
 from benchmarks.common import collection, header, row, run_parts
 from sokoban_env.deadlocks.squares import analyse
+from sokoban_env.errors import check_choice
 from sokoban_env.kernels.jit import kernel
 from sokoban_env.lurd import is_solution, replay
 from sokoban_env.rules import BOX, PLAYER
@@ -53,9 +54,12 @@ def ideas(arguments):
     limits = SolverOptions(iterations=arguments.states or None, time_limit=seconds)
     sets = [collection(f"collections/{file}") for file in _TUNING.values()]
     names = [field.name for field in fields(Ideas)]
-    choices = {"all ideas": []} | {f"without `{name}`": [name] for name in names} | {"none": names}
     if arguments.idea:
-        choices = {"all ideas": [], f"without `{arguments.idea}`": [arguments.idea]}
+        check_choice("idea", arguments.idea, names)
+        names = [arguments.idea]
+    choices = {"all ideas": []} | {f"without `{name}`": [name] for name in names}
+    if not arguments.idea:
+        choices["none"] = names
     header("Search", *_TUNING, "In all")
     for title, left_out in choices.items():
         kept = Ideas(**dict.fromkeys(left_out, False))
