@@ -16,12 +16,13 @@ from sokoban_env.rewards import Scorer
 
 _EPISODES, _UPDATES, _EXPERT_EVERY, _MOST_ITERATIONS = 5, 5, 10, 400
 _NETWORK = NetworkConfig("window", "moves", channels=256, masks=False, dueling=False)
+_CONTROL, _HIS_CHOICE = "control: random moves", "Boltzmann, 0.25"
 _STRATEGIES = {
-    "control: random moves": ({"exploration": "epsilon"}, 1.0, ()),
+    _CONTROL: ({"exploration": "epsilon"}, 1.0, ()),
     "ε-greedy, 0.5": ({"exploration": "epsilon"}, 0.5, (45, 132, 138)),
     "ε-greedy, 0.25": ({"exploration": "epsilon"}, 0.25, (68, 119, 99)),
     "Boltzmann, 0.5": ({"exploration": "boltzmann", "temperature": 0.5}, 0, (41, 315, 207)),
-    "Boltzmann, 0.25": ({"exploration": "boltzmann", "temperature": 0.25}, 0, (38, 118, 121)),
+    _HIS_CHOICE: ({"exploration": "boltzmann", "temperature": 0.25}, 0, (38, 118, 121)),
     "UCB1, c = 2": ({"exploration": "ucb1"}, 0, (42, 93, 140)),
 }
 
@@ -80,22 +81,25 @@ def strategies(arguments):
         for boxes in (1, 2, 3)
         for level in LevelGenerator((7, 7), boxes, walk_steps=50).levels(arguments.levels, boxes)
     ]
-    header("Strategy", "1 box", "2 boxes", "3 boxes", "Published", "Cut off", "Over the control")
-    control, seeds = None, range(arguments.seeds)
-    for name, (settings, epsilon, published) in _STRATEGIES.items():
-        counts = np.array(
-            [
-                [remembered(arguments, _learn, each, settings, epsilon, s) for s in seeds]
-                for each in levels
-            ]
+    seeds = range(arguments.seeds)
+    runs = {
+        name: np.array(
+            [[remembered(arguments, _learn, each, *how, seed) for seed in seeds] for each in levels]
         )
-        control = counts if control is None else control
+        for name, (*how, _) in _STRATEGIES.items()
+    }
+    groups, ratios = ("1 box", "2 boxes", "3 boxes"), ("Over the control", "Over his choice")
+    header("Strategy", *groups, "Published", "Cut off", *ratios)
+    for name, counts in runs.items():
         row(
             name,
             *(cell(over_levels(group, np.median), 0) for group in np.split(counts, 3)),
-            " / ".join(map(str, published)),
+            " / ".join(map(str, _STRATEGIES[name][-1])),
             f"{(counts > _MOST_ITERATIONS).sum()} of {counts.size}",
-            "" if counts is control else cell(over_levels(counts / control, _typical), 2),
+            *(
+                "" if name == other else cell(over_levels(counts / runs[other], _typical), 2)
+                for other in (_CONTROL, _HIS_CHOICE)
+            ),
         )
 
 
