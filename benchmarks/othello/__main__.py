@@ -1,64 +1,105 @@
 """Shou's chapter 7. `forecast` and `plain` train an arm each, and can run side by side."""
 
+from argparse import Namespace
+
 import numpy as np
 import torch
 
 from agents.networks.forecast import PHASES
 from agents.playing.evaluation import mean_interval
 from benchmarks.common import header, row, run_parts
-from benchmarks.intervals import cell, percent
+from benchmarks.intervals import over_runs, percent
 from benchmarks.othello import training
 from benchmarks.othello.games import match, self_play
 from benchmarks.othello.network import new_network
+from benchmarks.replications.shou import loss_table
+from benchmarks.runs import remembered
+
+_SETUP = {"side": 6, "channels": 32, "blocks": 3, "simulations": 32}
+_SETUP |= {"iterations": 20, "games": 500, "match_games": 2000, "out": "runs/benchmarks"}
+_MATCHES = (
+    ("imitated heads", "basic heads"),
+    ("imitated heads", "plain"),
+    ("basic heads", "basic heads"),
+    ("plain", "untrained"),
+)
+_CONTROLS_FROM = 2
+
+
+def _seeds(arguments):
+    return range(arguments.first_seed, arguments.seeds)
+
+
+def _each_seed(arguments, measure):
+    setup = Namespace(**{name: getattr(arguments, name) for name in _SETUP})
+    return np.array([remembered(arguments, measure, setup, seed) for seed in _seeds(arguments)])
+
+
+def _train(arguments, name, forecasts):
+    minutes = [training.trained(arguments, forecasts, seed)[1] for seed in _seeds(arguments)]
+    print(f"{name}: {np.mean(minutes):.0f} minutes of a core for a seed")
 
 
 def forecast(arguments):
-    return training.trained(arguments, True, arguments.seed)
+    _train(arguments, "forecast", True)
 
 
 def plain(arguments):
-    return training.trained(arguments, False, arguments.seed)
+    _train(arguments, "plain", False)
+
+
+def _scores(setup, seed):
+    """The first player's score in each match, with its interval."""
+    sizes = setup.channels, setup.blocks
+    networks = {
+        "imitated heads": training.trained(setup, True, seed)[0],
+        "basic heads": new_network(True, *sizes, 0, heads="basic"),
+        "plain": training.trained(setup, False, seed)[0],
+        "untrained": new_network(False, *sizes, 0),
+    }
+    networks["basic heads"].load_state_dict(networks["imitated heads"].state_dict())
+    found = []
+    for number, names in enumerate(_MATCHES):
+        players = ((networks[name], setup.simulations) for name in names)
+        rng = np.random.default_rng([seed, 1000 + number])
+        found.append(mean_interval(match(*players, setup.side, setup.match_games, rng).tolist()))
+    return found
 
 
 def matches(arguments):
-    (imitating, its_minutes), (deep, minutes) = forecast(arguments), plain(arguments)
-    sizes = arguments.channels, arguments.blocks
-    basic, untrained = new_network(True, *sizes, 0, heads="basic"), new_network(False, *sizes, 0)
-    basic.load_state_dict(imitating.state_dict())
-    header("Player", "Against", "Score (%)")
-    for number, (first, second, *names) in enumerate(
-        [
-            (imitating, basic, "imitated heads", "the same network's basic heads"),
-            (imitating, deep, f"forecast, {its_minutes:.0f} min", f"plain, {minutes:.0f} min"),
-            (basic, basic, "control: basic heads", "themselves"),
-            (deep, untrained, "control: plain", "an untrained network"),
-        ]
+    found = _each_seed(arguments, _scores).transpose(1, 2, 0)
+    header("Player", "Against", "Score (%)", "Each seed", "Widest margin of one match")
+    for number, ((first, second), (scores, _, high)) in enumerate(
+        zip(_MATCHES, found, strict=True)
     ):
-        players = ((each, arguments.simulations) for each in (first, second))
-        rng = np.random.default_rng([arguments.seed, 1000 + number])
-        scores = match(*players, arguments.side, arguments.match_games, rng)
-        row(*names, percent(mean_interval(scores.tolist())))
-
-
-@torch.no_grad()
-def losses(arguments):
-    """On ten batches of new games."""
-    network, rng = forecast(arguments)[0], np.random.default_rng([arguments.seed, 2000])
-    games = [self_play(network, arguments.side, 40, arguments.simulations, rng) for _ in range(10)]
-    header("Heads", "Policy loss", "Value loss")
-    for phase, name in enumerate(PHASES):
-        found = [training.losses(network, each, phase) for each in games]
-        cells = (
-            mean_interval([each[kind].item() for each in found]) for kind in ("policy", "value")
+        row(
+            f"control: {first}" if number >= _CONTROLS_FROM else first,
+            second,
+            percent(over_runs(scores)),
+            ", ".join(f"{100 * each:.1f}" for each in scores),
+            f"{100 * max(high - scores):.1f}",
         )
-        row(name, *(cell(each, 3) for each in cells))
+
+
+def _losses(setup, seed):
+    """Of each phase's heads, on ten batches of new games."""
+    network, rng = training.trained(setup, True, seed)[0], np.random.default_rng([seed, 2000])
+    network.requires_grad_(False)
+    games = [self_play(network, setup.side, 40, setup.simulations, rng) for _ in range(10)]
+    found = (
+        [training.losses(network, each, phase) for each in games] for phase in range(len(PHASES))
+    )
+    return [
+        [np.mean([each[kind].item() for each in batches]) for kind in ("policy", "value")]
+        for batches in found
+    ]
+
+
+def losses(arguments):
+    loss_table(_each_seed(arguments, _losses))
 
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    sizes = {"side": 6, "channels": 32, "blocks": 3, "simulations": 32}
-    budget = {"iterations": 20, "games": 500, "match_games": 2000}
-    run_parts(
-        __doc__, forecast, plain, matches, losses, **sizes, **budget, seed=0, out="runs/benchmarks"
-    )
+    run_parts(__doc__, forecast, plain, matches, losses, **_SETUP, first_seed=0, seeds=5)

@@ -1,6 +1,7 @@
 """Shou's forecast network on Sokoban. His own experiment is in `benchmarks.othello`."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import torch
@@ -32,38 +33,42 @@ def _models(arguments, changes):
     ]
 
 
-def _solve_rates(model, simulations):
+@cache
+def _unseen():
     rooms = LevelGenerator((8, 8), 3, split="test", solution_pushes=(12, None))
-    levels, search = rooms.levels(_LEVELS, seed=2024), {"simulations": simulations}
-    return [
-        evaluate(model, levels, algorithm, plain_search=True, max_moves=120, **search).solve_rate
-        for algorithm in ("policy", "puct")
-    ]
+    return rooms.levels(_LEVELS, seed=2024)
+
+
+def _solve_rate(model, algorithm, simulations):
+    options = {"plain_search": True, "max_moves": 120, "simulations": simulations}
+    return evaluate(model, _unseen(), algorithm, **options).solve_rate
 
 
 def play(arguments):
     forecasting = _models(arguments, {})
+    with_basic_heads = [model.with_settings(heads="basic") for model in forecasting]
     players = {
         "imitated heads": forecasting,
-        "control: the same network's basic heads": [
-            model.with_settings(heads="basic") for model in forecasting
-        ],
+        "control: the same network's basic heads": with_basic_heads,
         "control: a plain network of equal depth": _models(arguments, _PLAIN),
     }
 
-    def rates_of(models, simulations=_SIMULATIONS):
-        return np.array([remembered(arguments, _solve_rates, each, simulations) for each in models])
+    def rates_of(models, algorithm, simulations=_SIMULATIONS):
+        return [remembered(arguments, _solve_rate, each, algorithm, simulations) for each in models]
 
-    rates = {name: rates_of(models) for name, models in players.items()}
+    rates = {
+        name: np.array([rates_of(models, "policy"), rates_of(models, "puct")])
+        for name, models in players.items()
+    }
     imitated, basic, plain = rates.values()
     rates |= {"imitated less basic": imitated - basic, "imitated less plain": imitated - plain}
     header("Player", "`policy`", f"`puct`, {_SIMULATIONS} simulations")
     for name, found in rates.items():
-        row(name, *(percent(over_runs(each)) for each in found.T))
+        row(name, *(percent(over_runs(each)) for each in found))
     # His imitated heads do with 80 simulations what the basic ones do with 100.
     more = _SIMULATIONS * 100 // 80
-    gain = rates_of(list(players.values())[1], more) - basic
-    row(f"yardstick: basic at {more} simulations, less basic", "", percent(over_runs(gain[:, 1])))
+    gain = np.subtract(rates_of(with_basic_heads, "puct", more), rates_of(with_basic_heads, "puct"))
+    row(f"yardstick: basic at {more} simulations, less basic", "", percent(over_runs(gain)))
 
 
 @torch.no_grad()
@@ -77,13 +82,17 @@ def _losses(model):
     return [[each[name].item() for name in ("policy", "value")] for each in found]
 
 
-def losses(arguments):
-    found = np.array([remembered(arguments, _losses, model) for model in _models(arguments, {})])
+def loss_table(found):
+    """From losses by seed, phase and kind."""
     header("Heads", "Policy loss", "Value loss")
     row("control: basic", *(cell(over_runs(each), 3) for each in found[:, 0].T))
     for phase in (1, 2):
         gaps = (found[:, phase] - found[:, 0]).T
         row(f"{PHASES[phase]} less basic", *(cell(over_runs(each), 3) for each in gaps))
+
+
+def losses(arguments):
+    loss_table(np.array([remembered(arguments, _losses, each) for each in _models(arguments, {})]))
 
 
 if __name__ == "__main__":
