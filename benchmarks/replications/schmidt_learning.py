@@ -59,26 +59,35 @@ def beyond_imitation(arguments):
     shared |= {"minutes": arguments.minutes, "validation_levels": 0}
     imitating = shared | {"network": _NETWORK, "expert.kind": "astar", "method_from": 0.0}
     imitating |= {"expert.states_per_level": 200, "reuse": 2}
-    first = arguments, "schmidt-start", "imitation", imitating, "general"
-    start = trained(*first)[0]
-    onward = {"start_from": str(run_folder(*first))}
+
+    def imitation(name, settings):
+        run = arguments, f"schmidt-{name}", "imitation", imitating | settings, "general"
+        return trained(*run)[0], str(run_folder(*run))
+
+    start, imitated = imitation("start", {})
 
     def more(method, seed=1):
-        settings = imitating | onward | {"method": method, "seed": seed, "learning_rate": 1e-3}
-        return trained(arguments, f"schmidt-{method}", "imitation", settings, "general")[0]
+        onward = {"start_from": imitated, "method": method, "seed": seed, "learning_rate": 1e-3}
+        return imitation(method, onward)
 
+    def ppo(folder):
+        settings = shared | {"start_from": folder}
+        return trained(arguments, "schmidt-ppo", "ppo", settings, "fine-tune")[0]
+
+    explorer, explored = more("exploration")
     _table(
         {
-            "control: more imitation": more("imitation"),
-            "the same, with another seed": more("imitation", 2),
+            "control: more imitation": more("imitation")[0],
+            "the same, with another seed": more("imitation", 2)[0],
             "the start": start,
-            "iterative improvement": more("improvement"),
-            "exploration learning": more("exploration"),
-            "PPO": trained(arguments, "schmidt-ppo", "ppo", shared | onward, "fine-tune")[0],
+            "iterative improvement": more("improvement")[0],
+            "exploration learning": explorer,
+            "PPO": ppo(imitated),
         }
     )
     lengths = _lengths(solve_all(_test_levels(), "astar"))
     row("the expert", *[""] * 5, cell(over_levels(lengths[np.isfinite(lengths)]), 3))
+    _table({"control: exploration learning": explorer, "PPO after it": ppo(explored)})
 
 
 def ddqn(arguments):
