@@ -9,6 +9,8 @@ from agents.playing.evaluation import Estimate, wilson_interval
 def over_runs(values):
     """Student's interval for the mean of a few independent runs."""
     mean = np.mean(values)
+    if len(values) == 1:
+        return Estimate(mean, np.nan, np.nan)
     margin = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
     return Estimate(mean, mean - margin, mean + margin)
 
@@ -26,7 +28,9 @@ def share(flags):
 
 
 def cell(estimate, digits=1, scale=1):
-    return "{} ({} to {})".format(*(f"{scale * each:,.{digits}f}" for each in estimate))
+    _, low, _ = estimate
+    form = "{} (no interval)" if np.isnan(low) else "{} ({} to {})"
+    return form.format(*(f"{scale * each:,.{digits}f}" for each in estimate))
 
 
 def percent(estimate, digits=1):

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from agents import evaluate
+from agents import Model, evaluate, preset_config
 from agents.storage.logs import draw_curves
 from benchmarks.common import collection, data, header, row, run_parts
 from benchmarks.intervals import percent
@@ -10,10 +10,10 @@ from benchmarks.runs import trained
 
 _TEST_SET = "boxoban/unfiltered/test"
 _RECIPES = {
-    "maskable-ppo": ("maskable-ppo", "default", {}),
-    "a2c": ("a2c", "full-size", {}),
-    "ppo": ("ppo", "full-size", {}),
-    "dqn": ("dqn", "full-size", {}),
+    "maskable-ppo": ("maskable-ppo", "default"),
+    "a2c": ("a2c", "full-size"),
+    "ppo": ("ppo", "full-size"),
+    "dqn": ("dqn", "full-size"),
 }
 
 
@@ -21,26 +21,32 @@ def _budget(arguments):
     return {"minutes": arguments.minutes} if arguments.minutes else {}
 
 
+def _scores(model, levels):
+    """With masks or without, as it trained, and then the other way round."""
+    max_moves = 240 if model.config.pushes else 120
+    players = model, model.with_settings(masks=not model.config.masks)
+    return [percent(evaluate(each, levels, max_moves=max_moves).solved) for each in players]
+
+
 def boxoban(arguments):
     """Each trains on generated levels alone, and then plays Boxoban greedily."""
     levels, histories = collection(_TEST_SET), {}
     header("Agent", "Minutes", "Steps", "Stage", "Time in the env", "Solved (%)", "Other masking")
+    untrained = Model(preset_config("ppo", "full-size").network)
+    row("control: untrained", 0, 0, "", "", *_scores(untrained, levels))
     for name in arguments.agents.split(","):
-        algorithm, preset, settings = _RECIPES[name]
-        settings = settings | _budget(arguments) | {"exclude": data(_TEST_SET)}
+        algorithm, preset = _RECIPES[name]
+        settings = _budget(arguments) | {"exclude": data(_TEST_SET)}
         model, history = trained(arguments, name, algorithm, settings, preset)
         histories[name], last = history, history[-1]
         in_env = sum(each.get("env_seconds", 0) for each in history) / (60 * last["minutes"])
-        other = model.with_settings(masks=not model.config.masks)
-        max_moves = 240 if model.config.pushes else 120
         row(
             name,
             f"{last['minutes']:.0f}",
             f"{last['steps']:,.0f}",
             f"{last['stage']:.0f}" if "stage" in last else "",
             f"{in_env:.1%}",
-            percent(evaluate(model, levels, max_moves=max_moves).solved),
-            f"{evaluate(other, levels, max_moves=max_moves).solve_rate:.1%}",
+            *_scores(model, levels),
         )
     curves = {
         name: [{key: value for key, value in each.items() if key != "solve_rate"} for each in rows]

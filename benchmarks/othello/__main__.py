@@ -17,13 +17,12 @@ from benchmarks.runs import remembered
 
 _SETUP = {"side": 6, "channels": 32, "blocks": 3, "simulations": 32}
 _SETUP |= {"iterations": 20, "games": 500, "match_games": 2000, "out": "runs/benchmarks"}
-_MATCHES = (
-    ("imitated heads", "basic heads"),
-    ("imitated heads", "plain"),
-    ("basic heads", "basic heads"),
-    ("plain", "untrained"),
-)
-_CONTROLS_FROM = 2
+_MATCHES = {
+    "imitated against basic heads": ("imitated heads", "basic heads"),
+    "imitated heads against plain": ("imitated heads", "plain"),
+    "control: basic heads against themselves": ("basic heads", "basic heads"),
+    "control: plain against untrained": ("plain", "untrained"),
+}
 
 
 def _seeds(arguments):
@@ -59,7 +58,7 @@ def _scores(setup, seed):
     }
     networks["basic heads"].load_state_dict(networks["imitated heads"].state_dict())
     found = []
-    for number, names in enumerate(_MATCHES):
+    for number, names in enumerate(_MATCHES.values()):
         players = ((networks[name], setup.simulations) for name in names)
         rng = np.random.default_rng([seed, 1000 + number])
         found.append(mean_interval(match(*players, setup.side, setup.match_games, rng).tolist()))
@@ -68,13 +67,10 @@ def _scores(setup, seed):
 
 def matches(arguments):
     found = _each_seed(arguments, _scores).transpose(1, 2, 0)
-    header("Player", "Against", "Score (%)", "Each seed", "Widest margin of one match")
-    for number, ((first, second), (scores, _, high)) in enumerate(
-        zip(_MATCHES, found, strict=True)
-    ):
+    header("Match", "Score of the first (%)", "Each seed", "Widest margin of one match")
+    for name, (scores, _, high) in zip(_MATCHES, found, strict=True):
         row(
-            f"control: {first}" if number >= _CONTROLS_FROM else first,
-            second,
+            name,
             percent(over_runs(scores)),
             ", ".join(f"{100 * each:.1f}" for each in scores),
             f"{100 * max(high - scores):.1f}",
