@@ -1,6 +1,7 @@
 """Ta, Chang and Rho: tabular and deep Q-learning, each on one UCI map at a time."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import torch
@@ -15,6 +16,13 @@ from sokoban_env import Reward
 
 _PUBLISHED_EPISODES = (11, 71, 931, 131, 3741, 21, 131, 41, 11, 461)  # of their agent over pushes
 _SEEDS, _MOST_STEPS, _MOVES = range(20), 10_000_000, 300
+_DEEP_SEEDS = range(2)
+_LEARNERS = {
+    "theirs: `ddqn --preset ta`": ("ddqn", "ta", {}),
+    "ours: `dqn`": ("dqn", "default", {}),
+}
+# Takes exploration out of the task, and leaves their network, reward and budget.
+_SHOWN_THE_WAY = {"theirs, shown a solution": ("ddqn", "ta", {"expert_after_failure": True})}
 
 
 def _maps():
@@ -46,33 +54,38 @@ def tabular(_):
         row(level.title, *map(_median, counts), f"{published:,}")
 
 
-def deep(arguments):
-    def learner(algorithm, preset):
-        def model(level, seed):
-            settings = {"levels": [level], "seed": seed, "minutes": arguments.minutes}
-            settings |= {"max_episode_steps": _MOVES, "validation_levels": 0}
-            return trained(arguments, f"ta-{algorithm}", algorithm, settings, preset)[0]
-
-        return model
-
-    agents = {
-        "control: untrained": lambda *_: Model(preset_config("dqn").network),
-        "their network and reward: `ddqn --preset ta`": learner("ddqn", "ta"),
-        "ours: `dqn`": learner("dqn", "default"),
-    }
-    header("Agent", "Mean steps", "Runs that solve their map (%)", "Maps solved, and how often")
-    for name, model_for in agents.items():
-        runs = [(level, model_for(level, seed)) for level in _maps() for seed in range(2)]
-        solved = [evaluate(model, [level], max_moves=_MOVES).solve_rate for level, model in runs]
-        counts = zip(_maps(), np.reshape(solved, (-1, 2)).sum(1), strict=True)
+def _deep_table(arguments, maps, learners, budget):
+    def score(name, model_for):
+        models = [(level, model_for(level, seed)) for level in maps for seed in _DEEP_SEEDS]
+        solved = [evaluate(model, [level], max_moves=_MOVES).solve_rate for level, model in models]
+        counts = zip(maps, np.reshape(solved, (len(maps), -1)).sum(1), strict=True)
         row(
             name,
-            f"{np.mean([model.about.get('steps', 0) for _, model in runs]):,.0f}",
+            f"{np.mean([model.about.get('steps', 0) for _, model in models]):,.0f}",
             percent(share(solved), 0),
             ", ".join(f"{level.title[7:]}: {count:.0f}" for level, count in counts if count),
         )
 
+    def learn(algorithm, preset, changes, level, seed):
+        settings = {"levels": [level], "seed": seed, "max_episode_steps": _MOVES}
+        settings |= {"validation_levels": 0} | budget | changes
+        return trained(arguments, f"ta-{algorithm}", algorithm, settings, preset)[0]
+
+    header("Agent", "Mean steps", "Runs that solve their map (%)", "Maps solved, and how often")
+    score("control: untrained", lambda *_: Model(preset_config("dqn").network))
+    for name, recipe in learners.items():
+        score(name, partial(learn, *recipe))
+
+
+def deep(arguments):
+    _deep_table(arguments, _maps(), _LEARNERS | _SHOWN_THE_WAY, {"minutes": arguments.minutes})
+
+
+def longer(arguments):
+    """Equal steps, since their network is slower, on the three smallest maps that take thought."""
+    _deep_table(arguments, _maps()[1:4], _LEARNERS, {"steps": arguments.steps})
+
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    run_parts(__doc__, tabular, deep, minutes=2.0, out="runs/benchmarks")
+    run_parts(__doc__, tabular, deep, longer, minutes=2.0, steps=1_000_000, out="runs/benchmarks")
