@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 
 from agents import evaluate
 from benchmarks.common import collection, data, header, row, run_parts
+from benchmarks.intervals import over_runs, percent
 from benchmarks.runs import trained
 from sokoban_env import SokobanError
 
 _TEST_SET = "boxoban/unfiltered/test"
-_CURRICULA = {"none": "none", "stages": "Ge's stages", "difficulty": "by difficulty"}
+_CURRICULA = {"none": "control: none", "stages": "Ge's stages", "difficulty": "by difficulty"}
 _REWARDS = {"sparse": {"reward": "sparse"}, "shaped": {}}
 
 
@@ -41,22 +42,21 @@ def _curve(history, column, minutes):
 def report(arguments):
     figure, levels = Figure((10, 3.8), layout="constrained"), collection(_TEST_SET)
     minutes = np.linspace(0, arguments.minutes, 21)
-    header("Reward", "Curriculum", "Boxoban test: mean (seeds)", "`graded`", "Steps", "Last stage")
+    header("Reward", "Curriculum", "Boxoban test (%)", "`graded` (%)", "Steps", "Last stage")
     for panel, reward in zip(figure.subplots(1, 2, sharey=True), _REWARDS, strict=True):
         for curriculum, label in _CURRICULA.items():
             models, histories = zip(
                 *(_run(arguments, seed, reward, curriculum) for seed in range(arguments.seeds)),
                 strict=True,
             )
-            boxoban, graded = (
-                [100 * evaluate(model, each, max_moves=120).solve_rate for model in models]
+            rates = (
+                [evaluate(model, each, max_moves=120).solve_rate for model in models]
                 for each in (levels, "graded")
             )
             row(
                 reward,
                 label,
-                f"{np.mean(boxoban):.1f}% ({', '.join(f'{rate:.1f}' for rate in boxoban)})",
-                f"{np.mean(graded):.1f}%",
+                *(percent(over_runs(each)) for each in rates),
                 f"{np.mean([history[-1]['steps'] for history in histories]):,.0f}",
                 ", ".join(f"{each[-1]['stage']:.0f}" for each in histories if "stage" in each[-1]),
             )

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.common import header, peer_python, row, run_parts, run_worker
+from benchmarks.intervals import percent, share
 from sokoban_env import Level
 from sokoban_env.compat.rooms import board_of
 from sokoban_env.rules import PLAYER
@@ -70,15 +71,15 @@ def variants(arguments):
 
 
 def _solve_rate(agent, env, episodes=300):
-    solved = 0
+    solved = []
     for seed in range(episodes):
         (observation, info), ended = env.reset(seed=seed), False
         while not ended:
             action = agent.predict(observation, deterministic=True)[0]
             observation, _, terminated, truncated, info = env.step(int(action))
             ended = terminated or truncated
-        solved += info["is_success"]
-    return f"{solved / episodes:.1%}"
+        solved.append(info["is_success"])
+    return percent(share(solved))
 
 
 def learning(arguments):
@@ -88,7 +89,7 @@ def learning(arguments):
     from stable_baselines3.common.env_util import make_vec_env
 
     torch.set_num_threads(1)
-    header("Variant, 5x5 with one box", "Untrained", f"After {arguments.steps:,} steps of PPO")
+    header("Variant", "Control: untrained (%)", f"After {arguments.steps:,} steps of PPO (%)")
     for variant in VARIANTS:
 
         def make(variant=variant):

@@ -12,12 +12,14 @@ from agents.training.algorithms import preset_config
 from agents.training.levels import TrainingLevels
 from benchmarks.common import header, row, run_parts
 from benchmarks.intervals import percent
-from benchmarks.runs import held_out, trained
+from benchmarks.runs import held_out, trained, untrained
 
 
 def small_rooms(arguments):
     levels, settings = held_out({"size": (7, 7), "boxes": 1}, 1000)
     header("Agent", "Minutes", "Steps", "Stage", "Solved (%)", "Minutes to 90% on the curve")
+    control = evaluate(untrained("ppo"), levels, max_moves=120).solved
+    row("control: untrained", 0, 0, "", percent(control), "")
     histories = {}
     for name in ("a2c", "ppo", "dqn"):
         model, history = trained(arguments, name, name, settings | {"minutes": arguments.minutes})
@@ -35,12 +37,12 @@ def recurrence(arguments):
     """Four blocks against two that run twice, at equal training time."""
     levels, shared = held_out({"size": (10, 10), "boxes": 4}, 500)
     shared |= {"minutes": arguments.minutes, "validation_levels": 0}
-    header("Blocks", "Passes in training", "Solved with 1 pass", 2, 3, 4)
-    for blocks, repeats in ((4, 1), (2, 2)):
+    header("Blocks", "Passes in training", "Solved with 1 pass (%)", 2, 3, 4)
+    for name, blocks, repeats in (("control: 4, untied", 4, 1), ("2, tied", 2, 2)):
         settings = shared | {"network.blocks": blocks, "network.repeats": repeats}
         model, _ = trained(arguments, f"recurrence-{repeats}", "imitation", settings)
-        rates = (evaluate(model.with_settings(repeats=n), levels).solve_rate for n in (1, 2, 3, 4))
-        row(blocks, repeats, *(f"{rate:.1%}" for rate in rates))
+        rates = (evaluate(model.with_settings(repeats=n), levels).solved for n in (1, 2, 3, 4))
+        row(name, repeats, *map(percent, rates))
 
 
 def task_sizes(_):

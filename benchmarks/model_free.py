@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from agents import Model, evaluate, preset_config
+from agents import evaluate
 from agents.storage.logs import draw_curves
 from benchmarks.common import collection, data, header, row, run_parts
 from benchmarks.intervals import percent
-from benchmarks.runs import trained
+from benchmarks.runs import trained, untrained
 
 _TEST_SET = "boxoban/unfiltered/test"
 _RECIPES = {
@@ -32,8 +32,7 @@ def boxoban(arguments):
     """Each trains on generated levels alone, and then plays Boxoban greedily."""
     levels, histories = collection(_TEST_SET), {}
     header("Agent", "Minutes", "Steps", "Stage", "Time in the env", "Solved (%)", "Other masking")
-    untrained = Model(preset_config("ppo", "full-size").network)
-    row("control: untrained", 0, 0, "", "", *_scores(untrained, levels))
+    row("control: untrained", 0, 0, "", "", *_scores(untrained("ppo", "full-size"), levels))
     for name in arguments.agents.split(","):
         algorithm, preset = _RECIPES[name]
         settings = _budget(arguments) | {"exclude": data(_TEST_SET)}

@@ -2,78 +2,81 @@
 
 from statistics import fmean
 
-from agents import evaluate, load_model
+from agents import Model, evaluate, load_model
 from benchmarks.common import BOXOBAN, collection, header, row, run_parts
-from benchmarks.intervals import percent
-from benchmarks.runs import rate_within, schmidt_groups
+from benchmarks.intervals import percent, share
+from benchmarks.runs import schmidt_groups
 
-TABLE_8 = {False: (98, 86, 71), True: (86, 68, 55)}
-
-
-def _search_cell(result):
-    expansions, seconds = (
-        fmean(getattr(r, name) for r in result.results) for name in ("expansions", "seconds")
-    )
-    return f"{result.solve_rate:.1%}, {expansions:.1f}, {1000 * seconds:.0f} ms"
+_TABLE_8 = 98, 86, 71, 86, 68, 55
 
 
-def _policy_rows(model, sets, max_moves):
+def _rows(name, model, cells):
+    """Masks and searches solve levels by themselves, so each row has its own control."""
+    row(name, *cells(model))
+    row("control: untrained", *cells(Model(model.config)))
+
+
+def _boxoban_rows(name, model, algorithm="policy", **options):
+    def cell(result):
+        if algorithm == "policy":
+            return percent(result.solved)
+        states, seconds = (
+            fmean(getattr(r, name) for r in result.results) for name in ("expansions", "seconds")
+        )
+        return f"{percent(result.solved)}; {states:,.0f} states, {1000 * seconds:.0f} ms"
+
+    def cells(player):
+        return (cell(evaluate(player, collection(each), algorithm, **options)) for each in BOXOBAN)
+
+    _rows(name, model, cells)
+
+
+def _policy_rows(model, max_moves):
+    header("Solver", "Test (%)", "Medium (%)", "Hard (%)")
     for name, masks in (("policy, with masks", True), ("policy, legal pushes only", False)):
-        player = model.with_settings(masks=masks)
-        row(name, *(f"{evaluate(player, s, max_moves=max_moves).solve_rate:.1%}" for s in sets))
+        _boxoban_rows(name, model.with_settings(masks=masks), max_moves=max_moves)
 
 
 def boxoban(arguments):
-    model, sets = load_model(arguments.model or "boxoban"), [collection(name) for name in BOXOBAN]
-    header("Solver, 240 moves for the policy", *BOXOBAN)
-    _policy_rows(model, sets, max_moves=240)
-    row(
-        "levin: solved, mean expansions, time",
-        *(_search_cell(evaluate(model, levels, "levin")) for levels in sets),
-    )
+    model = load_model(arguments.model or "boxoban")
+    _policy_rows(model, max_moves=240)
+    _boxoban_rows("levin", model, "levin")
 
 
 def standard(arguments):
-    model, sets = load_model(arguments.model or "boxoban-moves"), [collection(n) for n in BOXOBAN]
-    header("Passes before the first move", *BOXOBAN)
+    model = load_model(arguments.model or "boxoban-moves")
+    header("Passes before the first move", "Test (%)", "Medium (%)", "Hard (%)")
     for passes in (0, 6):
-        player = model.with_settings(thinking=passes)
-        row(passes, *(percent(evaluate(player, s, standard=True).solved) for s in sets))
+        _boxoban_rows(passes, model.with_settings(thinking=passes), standard=True)
 
 
 def general(arguments):
-    """A level counts if it is solved within twice its fewest moves."""
+    """A policy's solution counts if it is within twice the fewest moves."""
     model = load_model(arguments.model or "general")
-    header(
-        "Sizes",
-        "Boxes",
-        "Published",
-        "policy",
-        "policy without masks",
-        "policy-astar, 1,000 iterations",
-    )
-    for large in (False, True):
-        for boxes, (levels, limits) in enumerate(schmidt_groups(large), 1):
-            rates = [
-                rate_within(model.with_settings(masks=masks), levels, limits)
-                for masks in (True, False)
-            ]
-            if arguments.search:
-                rates.append(evaluate(model, levels, "policy-astar", iterations=1000).solve_rate)
-            row(
-                "14-19" if large else "7-13",
-                boxes,
-                f"{TABLE_8[large][boxes - 1]}%",
-                *(f"{rate:.1%}" for rate in rates),
-            )
+    groups = schmidt_groups() + schmidt_groups(large=True)
+
+    def greedy(player):
+        for levels, limits in groups:
+            results = evaluate(player, levels, max_moves=max(limits)).results
+            pairs = zip(results, limits, strict=True)
+            yield percent(share([r.solved and r.moves <= most for r, most in pairs]))
+
+    def searched(player):
+        for levels, _ in groups:
+            yield percent(evaluate(player, levels, "policy-astar", iterations=1000).solved)
+
+    header("Sides, boxes", *(f"{sides}, {n}" for sides in ("7-13", "14-19") for n in (1, 2, 3)))
+    row("published", *_TABLE_8)
+    for name, masks in (("policy, without masks", False), ("policy, with masks", True)):
+        _rows(name, model.with_settings(masks=masks), greedy)
+    if arguments.search:
+        _rows("policy-astar, 1,000 iterations", model, searched)
 
 
 def exit(arguments):
-    model, sets = load_model(arguments.model or "exit"), [collection(name) for name in BOXOBAN]
-    header("Solver, 120 moves", *BOXOBAN)
-    _policy_rows(model, sets, max_moves=120)
-    found = (evaluate(model, levels, "puct", simulations=256, max_moves=120) for levels in sets)
-    row("puct, 256 simulations: solved, mean states, time", *map(_search_cell, found))
+    model = load_model(arguments.model or "exit")
+    _policy_rows(model, max_moves=120)
+    _boxoban_rows("puct, 256 simulations", model, "puct", simulations=256, max_moves=120)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,8 @@ import json
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
-from statistics import fmean
 
-from agents import Model, evaluate, load_model, preset_config, solve_all, train
+from agents import Model, load_model, preset_config, solve_all, train
 from agents.storage.logs import read_history
 from agents.training.requests import new_config
 from benchmarks.common import schmidt_levels
@@ -29,6 +28,11 @@ def trained(arguments, name, algorithm, settings, preset="default"):
     exists = (folder / "config.json").exists()
     train(algorithm, folder, preset=preset, resume=exists, settings={} if exists else settings)
     return load_model(folder), read_history(folder)
+
+
+def untrained(algorithm, preset="default"):
+    """The control for a trained model: the preset's network with random weights."""
+    return Model(preset_config(algorithm, preset).network)
 
 
 def remembered(arguments, measure, *inputs):
@@ -56,8 +60,3 @@ def schmidt_groups(large=False):
     """1,000 levels, a third for each box count, with move limits of twice the fewest moves."""
     groups = [schmidt_levels(boxes, 334 if boxes == 1 else 333, large) for boxes in (1, 2, 3)]
     return [(each, [2 * r.moves for r in solve_all(each, "move-astar")]) for each in groups]
-
-
-def rate_within(model, levels, limits):
-    results = evaluate(model, levels, max_moves=max(limits)).results
-    return fmean(r.solved and r.moves <= most for r, most in zip(results, limits, strict=True))

@@ -2,22 +2,25 @@
 
 from agents import evaluate
 from benchmarks.common import BOXOBAN, collection, data, header, row, run_parts
-from benchmarks.runs import trained
+from benchmarks.intervals import percent
+from benchmarks.runs import trained, untrained
 
 _UNFILTERED = "boxoban/unfiltered/train"
 _RECORD_MINUTES = 12 + 38 / 60
 
 
+def _scores(model):
+    return [percent(evaluate(model, collection(each), standard=True).solved) for each in BOXOBAN]
+
+
 def _report(arguments, name, algorithm, settings, preset="default"):
     model, history = trained(arguments, name, algorithm, settings, preset)
-    rates = (evaluate(model, collection(each), standard=True).solve_rate for each in BOXOBAN)
     last = history[-1]
-    row(
-        name,
-        f"{last['minutes']:.1f}",
-        f"{last['steps']:,.0f}",
-        " / ".join(f"{100 * r:.1f}" for r in rates),
-    )
+    row(name, f"{last['minutes']:.1f}", f"{last['steps']:,.0f}", *_scores(model))
+
+
+def control(_):
+    row("control: untrained", 0, 0, *_scores(untrained("recurrent")))
 
 
 def record(arguments):
@@ -47,5 +50,6 @@ def sb3(arguments):
 
 
 if __name__ == "__main__":
-    header("Run", "Minutes", "Steps", "Test / medium / hard (%)")
-    run_parts(__doc__, record, hour, imitation, sb3, agents="a2c,ppo,dqn", out="runs/benchmarks")
+    header("Run", "Minutes", "Steps", "Test (%)", "Medium (%)", "Hard (%)")
+    parts = control, record, hour, imitation, sb3
+    run_parts(__doc__, *parts, agents="a2c,ppo,dqn", out="runs/benchmarks")

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import torch
 
-from agents import Model, evaluate, preset_config
+from agents import evaluate
 from agents.search.compiled.tabular import QLearning
 from agents.search.results import SOLVED, Budget, SolverOptions
 from benchmarks.common import collection, header, row, run_parts
 from benchmarks.intervals import cell, over_levels, percent, share
-from benchmarks.runs import trained
+from benchmarks.runs import trained, untrained
 from sokoban_env import Reward
 
 _PUBLISHED_EPISODES = (11, 71, 931, 131, 3741, 21, 131, 41, 11, 461)  # of their agent over pushes
@@ -20,9 +20,9 @@ _DEEP_SEEDS = range(2)
 _LEARNERS = {
     "theirs: `ddqn --preset ta`": ("ddqn", "ta", {}),
     "ours: `dqn`": ("dqn", "default", {}),
+    # Takes exploration out of the task, and leaves their network, reward and budget.
+    "theirs, shown a solution": ("ddqn", "ta", {"expert_after_failure": True}),
 }
-# Takes exploration out of the task, and leaves their network, reward and budget.
-_SHOWN_THE_WAY = {"theirs, shown a solution": ("ddqn", "ta", {"expert_after_failure": True})}
 
 
 def _maps():
@@ -54,7 +54,7 @@ def tabular(_):
         row(level.title, *map(_median, counts), f"{published:,}")
 
 
-def _deep_table(arguments, maps, learners, budget):
+def _deep_table(arguments, maps, budget):
     def score(name, model_for):
         models = [(level, model_for(level, seed)) for level in maps for seed in _DEEP_SEEDS]
         solved = [evaluate(model, [level], max_moves=_MOVES).solve_rate for level, model in models]
@@ -72,18 +72,18 @@ def _deep_table(arguments, maps, learners, budget):
         return trained(arguments, f"ta-{algorithm}", algorithm, settings, preset)[0]
 
     header("Agent", "Mean steps", "Runs that solve their map (%)", "Maps solved, and how often")
-    score("control: untrained", lambda *_: Model(preset_config("dqn").network))
-    for name, recipe in learners.items():
+    score("control: untrained", lambda *_: untrained("dqn"))
+    for name, recipe in _LEARNERS.items():
         score(name, partial(learn, *recipe))
 
 
 def deep(arguments):
-    _deep_table(arguments, _maps(), _LEARNERS | _SHOWN_THE_WAY, {"minutes": arguments.minutes})
+    _deep_table(arguments, _maps(), {"minutes": arguments.minutes})
 
 
 def longer(arguments):
     """Equal steps, since their network is slower, on the three smallest maps that take thought."""
-    _deep_table(arguments, _maps()[1:4], _LEARNERS, {"steps": arguments.steps})
+    _deep_table(arguments, _maps()[1:4], {"steps": arguments.steps})
 
 
 if __name__ == "__main__":
