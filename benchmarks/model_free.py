@@ -32,7 +32,9 @@ def boxoban(arguments):
     """Each trains on generated levels alone, and then plays Boxoban greedily."""
     levels, histories = collection(_TEST_SET), {}
     header("Agent", "Minutes", "Steps", "Stage", "Time in the env", "Solved (%)", "Other masking")
-    row("control: untrained", 0, 0, "", "", *_scores(untrained("ppo", "full-size"), levels))
+    for actions, name in (("pushes", "maskable-ppo"), ("moves", "ppo")):
+        scores = _scores(untrained(*_RECIPES[name]), levels)
+        row(f"control: untrained, over {actions}", 0, 0, "", "", *scores)
     for name in arguments.agents.split(","):
         algorithm, preset = _RECIPES[name]
         settings = _budget(arguments) | {"exclude": data(_TEST_SET)}
