@@ -5,7 +5,7 @@ from statistics import fmean
 from agents import Model, evaluate, load_model
 from benchmarks.common import BOXOBAN, collection, header, row, run_parts
 from benchmarks.intervals import percent, share
-from benchmarks.runs import schmidt_groups
+from benchmarks.runs import remembered, schmidt_groups
 
 _TABLE_8 = 98, 86, 71, 86, 68, 55
 
@@ -16,38 +16,41 @@ def _rows(name, model, cells):
     row("control: untrained", *cells(Model(model.config)))
 
 
-def _boxoban_rows(name, model, algorithm="policy", **options):
-    def cell(result):
-        if algorithm == "policy":
-            return percent(result.solved)
-        states, seconds = (
-            fmean(getattr(r, name) for r in result.results) for name in ("expansions", "seconds")
-        )
-        return f"{percent(result.solved)}; {states:,.0f} states, {1000 * seconds:.0f} ms"
+def _boxoban_cell(model, levels, algorithm, options):
+    result = evaluate(model, collection(levels), algorithm, **options)
+    if algorithm == "policy":
+        return percent(result.solved)
+    states, seconds = (
+        fmean(getattr(r, name) for r in result.results) for name in ("expansions", "seconds")
+    )
+    return f"{percent(result.solved)}; {states:,.0f} states, {1000 * seconds:,.0f} ms"
 
+
+def _boxoban_rows(arguments, name, model, algorithm="policy", **options):
     def cells(player):
-        return (cell(evaluate(player, collection(each), algorithm, **options)) for each in BOXOBAN)
+        for levels in BOXOBAN:  # an untrained network searches one set for up to half an hour
+            yield remembered(arguments, _boxoban_cell, player, levels, algorithm, options)
 
     _rows(name, model, cells)
 
 
-def _policy_rows(model, max_moves):
+def _policy_rows(arguments, model, max_moves):
     header("Solver", "Test (%)", "Medium (%)", "Hard (%)")
     for name, masks in (("policy, with masks", True), ("policy, legal pushes only", False)):
-        _boxoban_rows(name, model.with_settings(masks=masks), max_moves=max_moves)
+        _boxoban_rows(arguments, name, model.with_settings(masks=masks), max_moves=max_moves)
 
 
 def boxoban(arguments):
     model = load_model(arguments.model or "boxoban")
-    _policy_rows(model, max_moves=240)
-    _boxoban_rows("levin", model, "levin")
+    _policy_rows(arguments, model, max_moves=240)
+    _boxoban_rows(arguments, "levin", model, "levin")
 
 
 def standard(arguments):
     model = load_model(arguments.model or "boxoban-moves")
     header("Passes before the first move", "Test (%)", "Medium (%)", "Hard (%)")
     for passes in (0, 6):
-        _boxoban_rows(passes, model.with_settings(thinking=passes), standard=True)
+        _boxoban_rows(arguments, passes, model.with_settings(thinking=passes), standard=True)
 
 
 def general(arguments):
@@ -75,9 +78,9 @@ def general(arguments):
 
 def exit(arguments):
     model = load_model(arguments.model or "exit")
-    _policy_rows(model, max_moves=120)
-    _boxoban_rows("puct, 256 simulations", model, "puct", simulations=256, max_moves=120)
+    _policy_rows(arguments, model, max_moves=120)
+    _boxoban_rows(arguments, "puct, 256 simulations", model, "puct", simulations=256, max_moves=120)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, boxoban, standard, general, exit, model="", search=1)
+    run_parts(__doc__, boxoban, standard, general, exit, model="", search=1, out="runs/benchmarks")
