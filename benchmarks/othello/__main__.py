@@ -22,6 +22,8 @@ _MATCHES = {
     "imitated heads against plain": ("imitated heads", "plain"),
     "control: basic heads against themselves": ("basic heads", "basic heads"),
     "control: plain against untrained": ("plain", "untrained"),
+    # The size of his gain: imitated heads at 80 simulations equal basic ones at 100.
+    "yardstick: a quarter more simulations": ("basic heads, searching longer", "basic heads"),
 }
 
 
@@ -57,11 +59,13 @@ def _scores(setup, seed):
         "untrained": new_network(False, *sizes, 0),
     }
     networks["basic heads"].load_state_dict(networks["imitated heads"].state_dict())
+    players = {name: (network, setup.simulations) for name, network in networks.items()}
+    players["basic heads, searching longer"] = networks["basic heads"], setup.simulations * 5 // 4
     found = []
-    for number, names in enumerate(_MATCHES.values()):
-        players = ((networks[name], setup.simulations) for name in names)
+    for number, (first, second) in enumerate(_MATCHES.values()):
         rng = np.random.default_rng([seed, 1000 + number])
-        found.append(mean_interval(match(*players, setup.side, setup.match_games, rng).tolist()))
+        scores = match(players[first], players[second], setup.side, setup.match_games, rng)
+        found.append(mean_interval(scores.tolist()))
     return found
 
 
