@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from agents.playing.evaluation import evaluate
-from agents.playing.watching import episode_frames
-from agents.runtime.extras import require
+from agents.evaluation.evaluating import evaluate
+from agents.evaluation.pictures import episode_frames
+from agents.extras import require
 from agents.search.results import Result
 from agents.search.solving import solve, solve_all
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from agents.models import Model, average_models, load_model
     from agents.networks.config import NetworkConfig
     from agents.storage.logs import read_history
-    from agents.training.algorithms import preset_config, train
+    from agents.training.starting import preset_config, train
 
 __all__ = [
     "Model",
@@ -35,9 +35,9 @@ _NEED_TORCH = {
     "NetworkConfig": "networks.config",
     "average_models": "models",
     "load_model": "models",
-    "preset_config": "training.algorithms",
+    "preset_config": "training.starting",
     "read_history": "storage.logs",
-    "train": "training.algorithms",
+    "train": "training.starting",
 }
 
 

@@ -13,13 +13,13 @@ from cloudpickle import dumps
 
 from agents import storage
 from agents.actions import NO_ACTION, STEP_COST
+from agents.evaluation.policies import BoardPolicy, ObservingPolicy, Policy
 from agents.networks.base import Heads, Network
 from agents.networks.building import build_network, check_device
 from agents.networks.config import NetworkConfig
-from agents.networks.own import OwnNetwork
-from agents.networks.threads import torch_threads
-from agents.playing.policies import BoardPolicy, ObservingPolicy, Policy
-from agents.runtime.settings import from_data
+from agents.networks.cpu.threads import torch_threads
+from agents.networks.user import OwnNetwork
+from agents.settings import from_data
 from agents.storage.sb3_zips import refuse_sb3_zip
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike

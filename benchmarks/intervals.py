@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from agents.playing.evaluation import Estimate, wilson_interval
+from agents.evaluation.evaluating import Estimate, wilson_interval
 
 
 def over_runs(values):

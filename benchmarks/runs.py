@@ -9,7 +9,7 @@ from pathlib import Path
 
 from agents import Model, load_model, preset_config, solve_all, train
 from agents.storage.logs import read_history
-from agents.training.requests import new_config
+from agents.training.configuring import new_config
 from benchmarks.common import schmidt_levels
 from sokoban_env import LevelGenerator
 from sokoban_env.files import write_text

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from agents import preset_config
-from agents.networks.floor_graph import encode
+from agents.networks.cpu.floor_graph import encode
 from benchmarks.common import (
     RELEASE,
     ROOT,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import agents
-from agents.playing.evaluation import Estimate, Evaluation
+from agents.evaluation.evaluating import Estimate, Evaluation
 from sokoban_cli import options
 from sokoban_env import load_levels
 

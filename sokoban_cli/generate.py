@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from agents.runtime.progress import progress_bar
+from agents.progress import progress_bar
 from agents.search.solving import solve_all
 from sokoban_cli import options
 from sokoban_env.errors import SokobanError, check_choice

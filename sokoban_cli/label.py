@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agents.runtime.extras import require
+from agents.extras import require
 from sokoban_cli import options
 from sokoban_env import load_levels
 
@@ -24,8 +24,8 @@ def label(
 ) -> None:
     """Label levels with an expert, for `sokoban train imitation --set dataset=FILE`."""
     require("agents")
-    from agents.imitation.datasets import build_dataset
-    from agents.training.experts import ExpertConfig
+    from agents.algorithms.imitation.datasets import build_dataset
+    from agents.algorithms.imitation.experts import ExpertConfig
 
     options.check_can_write(out, force)
     config = ExpertConfig(kind=expert, states_per_level=states)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from agents.runtime.progress import progress_bar
+from agents.progress import progress_bar
 from agents.search.results import HEURISTICS, SOLVED, Result
 from agents.search.solving import ALGORITHMS, solve_all
 from sokoban_cli import options

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from agents.runtime.extras import require
+from agents.extras import require
 from sokoban_cli import options
 from sokoban_env import load_levels
 from sokoban_env.errors import SokobanError
@@ -55,10 +55,10 @@ def train(
 ) -> None:
     """Train an agent. The folder gets its config, model, checkpoint, logs and learning curve."""
     require("agents")
-    from agents.runtime.launching import torchrun_rank
-    from agents.runtime.settings import descriptions
-    from agents.training import algorithms
-    from agents.training.requests import new_config
+    from agents.parallel.launching import torchrun_rank
+    from agents.settings import descriptions
+    from agents.training import starting
+    from agents.training.configuring import new_config
 
     if levels and (size or boxes):
         raise SokobanError(
@@ -75,7 +75,7 @@ def train(
         changes["levels"] = [each for name in levels for each in load_levels(name, symbols=symbols)]
     changes |= options.parse_settings(settings)
     if show:
-        config = new_config(algorithms.preset_config(algorithm, preset), changes)
+        config = new_config(starting.preset_config(algorithm, preset), changes)
         for name, description in descriptions(config).items():
             options.tell(f"{name}: {description}")
         print(json.dumps(asdict(config), indent=2))
@@ -83,9 +83,7 @@ def train(
     if out is None:
         raise SokobanError("--out DIR is needed: the folder to keep the run in")
     try:
-        about = algorithms.train(
-            algorithm, out, preset=preset, resume=resume, settings=changes
-        ).about
+        about = starting.train(algorithm, out, preset=preset, resume=resume, settings=changes).about
     except KeyboardInterrupt:
         options.tell(f"stopped; go on with: sokoban train {algorithm} --out {out} --resume")
         raise typer.Exit(130) from None

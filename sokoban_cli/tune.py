@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from agents.runtime.extras import require
+from agents.extras import require
 from sokoban_cli import options
 
 
@@ -21,7 +21,7 @@ def tune(
     """Search for a network with Optuna, and print the best as options for `sokoban train`."""
     require("agents")
     require("tune")
-    from agents.imitation.tuning import search_networks
+    from agents.algorithms.imitation.tuning import search_networks
 
     best = search_networks(dataset, out, trials, epochs, seed)
     print(" ".join(f"--set {name}={str(value).lower()}" for name, value in best.items()))

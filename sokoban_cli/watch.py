@@ -48,7 +48,7 @@ def watch(
 ) -> None:
     """Watch a model play LEVELS, or new levels like those it trained on. N skips, Q quits."""
     loaded = agents.load_model(model)
-    from agents.playing.watching import episode_frames, familiar_levels
+    from agents.evaluation.pictures import episode_frames, familiar_levels
 
     count = episodes or (_GIF_EPISODES if gif else None)
     if source:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sokoban_env.errors import LevelError
+from sokoban_env.errors import LevelError, printable
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.playing_area import find_playing_area
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL
@@ -145,9 +145,12 @@ class Level:
 
     def _repr_png_(self) -> bytes | None:
         """Jupyter shows this."""
-        from sokoban_env.rendering.pictures import level_png
+        from sokoban_env.rendering.frames import add_caption, draw_frame, to_png
 
-        return None if self.error else level_png(self)
+        if self.error:
+            return None
+        picture = draw_frame(self.board)
+        return to_png(add_caption(picture, printable(self.title)) if self.title else picture)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Level) and self._text == other._text

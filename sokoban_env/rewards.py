@@ -11,7 +11,7 @@ from sokoban_env.errors import check_choice
 from sokoban_env.kernels.assignment import manhattan_matching, new_assignment
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rules import BOX, DEADLOCKED, MOVED, OFF_GOAL, ONTO_GOAL, PUSHED, SOLVED
-from sokoban_env.specs import from_fields
+from sokoban_env.specs import from_fields, setting
 
 
 @dataclass(frozen=True)
@@ -22,14 +22,14 @@ class Reward:
     paid, in the order of the fields, and `step` if none does. `matching` is always added.
     """
 
-    step: float = 0.0  # for every step
-    solved: float | None = None  # for the step that solves the level
-    box_on_goal: float | None = None  # for pushing a box onto a goal
-    box_off_goal: float | None = None  # for pushing one off
-    deadlock: float | None = None  # the new state fails the quick deadlock tests
-    no_effect: float | None = None  # for a blocked move
-    matching: float = 0.0  # times the cheapest Manhattan matching of goals to boxes
-    additive: bool = True  # whether the terms add up, or only the first is paid
+    step: float = setting(0.0, "for every step")
+    solved: float | None = setting(None, "for the step that solves the level")
+    box_on_goal: float | None = setting(None, "for pushing a box onto a goal")
+    box_off_goal: float | None = setting(None, "for pushing one off")
+    deadlock: float | None = setting(None, "the new state fails the quick deadlock tests")
+    no_effect: float | None = setting(None, "for a blocked move")
+    matching: float = setting(0.0, "times the cheapest Manhattan matching of goals to boxes")
+    additive: bool = setting(True, "whether the terms add up, or only the first is paid")
 
     def of_events(self, events: int) -> float:
         cases = [

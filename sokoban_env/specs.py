@@ -1,10 +1,11 @@
-"""An env's spec as JSON, which libraries such as Minari store.
+"""Settings as plain data: described fields, and an env's spec as the JSON that Minari stores.
 
 Gymnasium writes dataclasses as dicts and tuples as lists, so arguments may come in that form.
 """
 
 import os
 from collections.abc import Mapping
+from dataclasses import field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,11 @@ import numpy as np
 from sokoban_env.errors import SokobanError
 
 Settings = TypeVar("Settings")
+
+
+def setting(default: Any, description: str) -> Any:
+    """A dataclass field with the description that `sokoban train --show` prints."""
+    return field(default=default, metadata={"help": description})
 
 
 def _plain(value: Any) -> Any:

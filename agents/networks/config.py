@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from agents.actions import ACTION_LEVELS
-from agents.runtime.settings import STRICT
+from agents.settings import STRICT
 from sokoban_env.errors import SokobanError, check_choice, check_integer
+from sokoban_env.specs import setting
 
 FIXED_SIZE_ARCHITECTURES = ("window", "ge", "schmidt", "ta")
 ARCHITECTURES = ("residual", "recurrent", "forecast", *FIXED_SIZE_ARCHITECTURES, "own")
@@ -14,23 +15,33 @@ ARCHITECTURES = ("residual", "recurrent", "forecast", *FIXED_SIZE_ARCHITECTURES,
 class NetworkConfig:
     __pydantic_config__ = STRICT
 
-    # or recurrent, forecast, window, ge, schmidt, ta; own is a module given as `network=`
-    architecture: str = "residual"
-    actions: str = "pushes"  # what it chooses among: "pushes" or "moves"
-    channels: int = 48  # on each cell; the hidden width of window
-    blocks: int = 6  # of two convolutions each
-    repeats: int = 1  # passes through the blocks for each action, with the same weights
-    equivariant: bool = True  # tie the weights across the 8 symmetries
-    batch_norm: bool = False  # within each block
-    shape: tuple[int, int] | None = None  # the largest board of a fixed-size architecture
-    values: str = "outcome"  # or "return", or "q" if the policy head holds action values
-    masks: bool = True  # whether play avoids repeated states and quickly detected deadlocks
-    inputs: str = "computed"  # or "raw": the observation, and no planes derived from the rules
-    thinking: int = 0  # recurrent: passes before the first move
-    dueling: bool = True  # q: add the value to centred action scores; no paper here does
-    imitation_blocks: int | None = None  # forecast: by default a third of `blocks`, from 1 to 3
-    heads: str = "imitated"  # forecast: those that play; or "basic", which have no context
-    precision: str = "float32"  # or "bfloat16": faster products in the blocks, on CPUs that have it
+    architecture: str = setting(
+        "residual",
+        "or recurrent, forecast, window, ge, schmidt, ta; own is a module given as `network=`",
+    )
+    actions: str = setting("pushes", "what it chooses among: pushes or moves")
+    channels: int = setting(48, "on each cell; the hidden width of window")
+    blocks: int = setting(6, "of two convolutions each")
+    repeats: int = setting(1, "passes through the blocks for each action, with the same weights")
+    equivariant: bool = setting(True, "tie the weights across the 8 symmetries")
+    batch_norm: bool = setting(False, "within each block")
+    shape: tuple[int, int] | None = setting(None, "the largest board of a fixed-size architecture")
+    values: str = setting("outcome", "or return, or q if the policy head holds action values")
+    masks: bool = setting(
+        True, "whether play avoids repeated states and quickly detected deadlocks"
+    )
+    inputs: str = setting(
+        "computed", "or raw: the observation, and no planes derived from the rules"
+    )
+    thinking: int = setting(0, "recurrent: passes before the first move")
+    dueling: bool = setting(True, "q: add the value to centred action scores; no paper here does")
+    imitation_blocks: int | None = setting(
+        None, "forecast: by default a third of `blocks`, from 1 to 3"
+    )
+    heads: str = setting("imitated", "forecast: those that play; or basic, which have no context")
+    precision: str = setting(
+        "float32", "or bfloat16: faster products in the blocks, on CPUs that have it"
+    )
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ARCHITECTURES)

@@ -11,8 +11,8 @@ from torch import Tensor, nn
 
 from agents.networks.base import Heads
 from agents.networks.config import NetworkConfig
+from agents.networks.cpu.floor import Floor
 from agents.networks.equivariance import join
-from agents.networks.floor import Floor
 from agents.networks.residual import Blocks, Readout, ResidualNetwork
 from sokoban_env.kernels.jit import Array
 

@@ -11,10 +11,10 @@ import torch
 from torch import Tensor
 
 from agents.networks.base import Heads
-from agents.networks.floor import Floor
-from agents.networks.fused import Packed
+from agents.networks.cpu.floor import Floor
+from agents.networks.cpu.fused import Packed
+from agents.networks.cpu.rows import squash
 from agents.networks.residual import ResidualNetwork
-from agents.networks.rows import squash
 from sokoban_env.kernels.jit import Array
 
 START = -1

@@ -9,15 +9,15 @@ from torch.nn.utils.fusion import fuse_linear_bn_eval
 
 from agents.networks.base import Heads, Network
 from agents.networks.config import NetworkConfig
-from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
-from agents.networks.floor import Floor
-from agents.networks.floor_graph import (
+from agents.networks.cpu.floor import Floor
+from agents.networks.cpu.floor_graph import (
     DIRECTED_FEATURES,
     RAW_SCALARS,
     SCALAR_FEATURES,
     encode,
 )
-from agents.networks.fused import Packed, pack, run_blocks
+from agents.networks.cpu.fused import Packed, pack, run_blocks
+from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
 from sokoban_env.rules import PLAYER

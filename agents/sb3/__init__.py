@@ -1,6 +1,6 @@
 """Parts for Stable-Baselines3: a fast VecEnv, policies for propositions, and the curriculum."""
 
-from agents.runtime.extras import require
+from agents.extras import require
 
 require("agents")
 

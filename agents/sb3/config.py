@@ -4,10 +4,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from agents.networks.config import NetworkConfig
-from agents.runtime.settings import check_positive, check_shares
+from agents.settings import check_positive, check_shares
 from agents.training.config import SHAPED_REWARD, TrainingConfig
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
 from sokoban_env.rewards import Reward
+from sokoban_env.specs import setting
 
 _SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
 _WINDOW = NetworkConfig("window", "moves", channels=256, masks=False)
@@ -19,15 +20,15 @@ class AgentConfig(TrainingConfig):
 
     network: NetworkConfig = _SMALL
     curriculum: AnyCurriculum | None = field(default_factory=DifficultyCurriculum)
-    iteration_steps: int = 2048  # between updates of the curriculum and the log
-    envs: int = 64  # played at once
-    reward: Reward | str = SHAPED_REWARD  # a preset's name, or a Reward
-    max_episode_steps: int = 120  # moves before a training episode is cut
-    end_on_deadlock: bool = True  # end an episode when the quick tests prove it lost
-    augment: bool = True  # give each level a random symmetry and placement
-    level_repeats: int = 1  # play each generated level this often
-    gamma: float = 0.97  # the discount
-    max_grad_norm: float = 1.0  # gradients are clipped to this length
+    iteration_steps: int = setting(2048, "between updates of the curriculum and the log")
+    envs: int = setting(64, "played at once")
+    reward: Reward | str = setting(SHAPED_REWARD, "a preset's name, or a Reward")
+    max_episode_steps: int = setting(120, "moves before a training episode is cut")
+    end_on_deadlock: bool = setting(True, "end an episode when the quick tests prove it lost")
+    augment: bool = setting(True, "give each level a random symmetry and placement")
+    level_repeats: int = setting(1, "play each generated level this often")
+    gamma: float = setting(0.97, "the discount")
+    max_grad_norm: float = setting(1.0, "gradients are clipped to this length")
     learning_rate: float = 4e-3
     weight_decay: float = 0.0
 
@@ -39,11 +40,11 @@ class AgentConfig(TrainingConfig):
 
 @dataclass(frozen=True, kw_only=True)
 class A2CConfig(AgentConfig):
-    n_steps: int = 5  # of each env between updates
-    gae_lambda: float = 0.9  # higher trusts rewards more, and the value less
-    ent_coef: float = 0.04  # the weight of the policy's entropy, which keeps it exploring
-    vf_coef: float = 1.0  # the weight of the value's error
-    normalize_advantage: bool = True  # within each batch
+    n_steps: int = setting(5, "of each env between updates")
+    gae_lambda: float = setting(0.9, "higher trusts rewards more, and the value less")
+    ent_coef: float = setting(0.04, "the weight of the policy's entropy, which keeps it exploring")
+    vf_coef: float = setting(1.0, "the weight of the value's error")
+    normalize_advantage: bool = setting(True, "within each batch")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -54,9 +55,9 @@ class A2CConfig(AgentConfig):
 @dataclass(frozen=True, kw_only=True)
 class PPOConfig(A2CConfig):
     n_steps: int = 16
-    n_epochs: int = 2  # passes over each rollout
+    n_epochs: int = setting(2, "passes over each rollout")
     batch_size: int = 256
-    clip_range: float = 0.2  # how far an update may move an action's probability
+    clip_range: float = setting(0.2, "how far an update may move an action's probability")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,17 +69,20 @@ class DQNConfig(AgentConfig):
     envs: int = 32
     learning_rate: float = 2e-3
     gamma: float = 0.95
-    buffer_size: int = 100_000  # steps kept for replay
-    learning_starts: int = 2000  # steps before the first update
-    gradient_steps: int = 1  # after every `train_freq` steps of all envs
-    train_freq: int = 2  # steps of all envs between updates
-    n_steps: int = 3  # rewards summed before the target network takes over
-    target_update_interval: int = 2048  # steps
-    tau: float = 1.0  # the share of the network that the target takes at an update
-    # the chance of a random action, at the start and at the end
-    epsilon: tuple[float, float] = (0.5, 0.05)
-    exploration_share: float = 0.3  # of the budget, over which epsilon falls
-    advantage_learning: float = 0.0  # lowers a worse action's target by this share of its gap
+    buffer_size: int = setting(100_000, "steps kept for replay")
+    learning_starts: int = setting(2000, "steps before the first update")
+    gradient_steps: int = setting(1, "after every `train_freq` steps of all envs")
+    train_freq: int = setting(2, "steps of all envs between updates")
+    n_steps: int = setting(3, "rewards summed before the target network takes over")
+    target_update_interval: int = setting(2048, "steps")
+    tau: float = setting(1.0, "the share of the network that the target takes at an update")
+    epsilon: tuple[float, float] = setting(
+        (0.5, 0.05), "the chance of a random action, at the start and at the end"
+    )
+    exploration_share: float = setting(0.3, "of the budget, over which epsilon falls")
+    advantage_learning: float = setting(
+        0.0, "lowers a worse action's target by this share of its gap"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -12,14 +12,14 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 
-from agents.envs.probing import ACTIONS
-from agents.envs.real import showing_boards
-from agents.envs.task import EnvTask
 from agents.sb3.advantage_learning import AdvantageReplayBuffer
 from agents.sb3.callbacks import CurriculumCallback
 from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
 from agents.sb3.policies import extractor_of, policy_for
 from agents.sb3.vec_env import SokobanVecEnv
+from agents.task.probing import ACTIONS
+from agents.task.real import showing_boards
+from agents.task.task import EnvTask
 from agents.training.trainer import Means, Trainer, make_optimizer
 from sokoban_env.errors import SokobanError
 from sokoban_env.observations import boards_of, propositions

@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import Future, InvalidStateError
 from contextlib import suppress
 
-from agents.runtime.executors import ProcessExecutor
+from agents.parallel.executors import ProcessExecutor
 from agents.search.results import UNSOLVABLE
 from agents.search.solving import solve
 from sokoban_env.errors import SokobanError

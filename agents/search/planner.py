@@ -8,8 +8,8 @@ import tempfile
 from importlib.util import find_spec
 from pathlib import Path
 
-from agents.runtime import tether
-from agents.runtime.extras import require
+from agents.extras import require
+from agents.parallel import watchdog
 from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Budget, Outcome
 from sokoban_env.errors import SokobanError
 from sokoban_env.formats.pddl import DIRECTIONS, DOMAIN, write_problem
@@ -39,7 +39,7 @@ def _run(folder: Path, budget: Budget) -> int | None:
     memory = f"{max(int(budget.options.memory_mb), _SMALLEST_MEMORY_MB)}M"
     limits = ["--overall-memory-limit", memory] if sys.platform == "linux" else []
     command = [
-        *(sys.executable, "-I", tether.__file__),
+        *(sys.executable, "-I", watchdog.__file__),
         sys.executable,
         str(_driver()),
         *limits,

@@ -3,8 +3,8 @@
 from dataclasses import InitVar, dataclass
 from typing import NamedTuple
 
-from agents.runtime.clock import clock
-from agents.runtime.settings import STRICT, check_positive
+from agents.clock import clock
+from agents.settings import STRICT, check_positive
 from sokoban_env.errors import check_choice, check_integer
 from sokoban_env.level import Level
 from sokoban_env.lurd import count_pushes

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from agents.runtime.executors import open_executor
-from agents.runtime.extras import require
+from agents.extras import require
+from agents.parallel.executors import open_executor
 from agents.search.guided.batching import Tally, run_together
 from agents.search.guided.best_first import Task
 from agents.search.results import INVALID, LIMIT, SOLVED, Budget, Outcome, Result, SolverOptions

@@ -1,15 +1,16 @@
 """The settings that every trainer has."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from agents.networks.config import NetworkConfig
-from agents.runtime.settings import STRICT, check_positive, check_shares
+from agents.settings import STRICT, check_positive, check_shares
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
 from sokoban_env.rewards import Reward
+from sokoban_env.specs import setting
 
 # Discounting alone rewards speed: with a cost for each step, ending in a deadlock early would pay.
 SHAPED_REWARD = Reward(solved=1, box_on_goal=0.2, box_off_goal=-0.2, no_effect=-0.02)
@@ -27,36 +28,48 @@ def stored_curriculum(stored: Any) -> Any:
 class TrainingConfig:
     __pydantic_config__ = STRICT
 
-    seed: int = 0  # of the weights, the levels and all that is drawn
-    minutes: float = 10.0  # the budget, compilation aside
-    steps: int | None = None  # replaces `minutes`; only this budget gives repeatable runs
+    seed: int = setting(0, "of the weights, the levels and all that is drawn")
+    minutes: float = setting(10.0, "the budget, compilation aside")
+    steps: int | None = setting(None, "replaces `minutes`; only this budget gives repeatable runs")
 
-    size: Size = (10, 10)  # of generated levels, with the outer wall; a side may be a range
-    boxes: Span | None = None  # in generated levels: a number or a range
-    walk_steps: int | None = None  # more carve larger rooms
-    solution_moves: Lengths | None = None  # a range for the fewest moves of a generated level
-    solution_pushes: Lengths | None = None  # the same for pushes
-    starts_per_room: int = 1  # with such a range: levels taken from each room
-    split: str | None = None  # "train", "valid" or "test", which share no level
-    levels: tuple[str, ...] = ()  # files, folders, names or XSB; if given, nothing is generated
-    exclude: str | tuple[str, ...] | None = None  # levels never to train on
-    curriculum: AnyCurriculum | None = None  # None: always the levels as they were asked for
-    env: dict[str, Any] | None = None  # facts about a user's env, which then decides on the levels
-    validation_levels: int = 200  # held out of training, for the learning curve
+    size: Size = setting(
+        (10, 10), "of generated levels, with the outer wall; a side may be a range"
+    )
+    boxes: Span | None = setting(None, "in generated levels: a number or a range")
+    walk_steps: int | None = setting(None, "more carve larger rooms")
+    solution_moves: Lengths | None = setting(
+        None, "a range for the fewest moves of a generated level"
+    )
+    solution_pushes: Lengths | None = setting(None, "the same for pushes")
+    starts_per_room: int = setting(1, "with such a range: levels taken from each room")
+    split: str | None = setting(None, "train, valid or test, which share no level")
+    levels: tuple[str, ...] = setting(
+        (), "files, folders, names or XSB; if given, nothing is generated"
+    )
+    exclude: str | tuple[str, ...] | None = setting(None, "levels never to train on")
+    curriculum: AnyCurriculum | None = setting(
+        None, "None: always the levels as they were asked for"
+    )
+    env: dict[str, Any] | None = setting(
+        None, "facts about a user's env, which then decides on the levels"
+    )
+    validation_levels: int = setting(200, "held out of training, for the learning curve")
 
-    network: NetworkConfig = field(default_factory=NetworkConfig)  # what is trained
-    start_from: str | None = None  # a model whose network and weights replace `network`
-    optimizer: str = "muon"  # "muon", "adam" or "rmsprop"
-    learning_rate: float = 4e-3  # before it falls
-    decay_share: float = 0.7  # the rate falls linearly to 0 over this last share of the budget
-    weight_decay: float = 0.02  # weights shrink by this times the rate at each update
-    batch_size: int = 128  # states in one gradient step, over all jobs
+    network: NetworkConfig = setting(NetworkConfig(), "what is trained")
+    start_from: str | None = setting(None, "a model whose network and weights replace `network`")
+    optimizer: str = setting("muon", "muon, adam or rmsprop")
+    learning_rate: float = setting(4e-3, "before it falls")
+    decay_share: float = setting(
+        0.7, "the rate falls linearly to 0 over this last share of the budget"
+    )
+    weight_decay: float = setting(0.02, "weights shrink by this times the rate at each update")
+    batch_size: int = setting(128, "states in one gradient step, over all jobs")
 
-    device: str = "cpu"  # "cpu", "cuda", "mps" or "auto"
-    threads: int = 1  # of torch; the small default networks gain nothing from more
-    jobs: int = 1  # processes that share the work; 0 means one a core
-    ray: str | None = None  # the address of a Ray cluster, for labelling and self-play
-    checkpoint_seconds: float = 60.0  # between saves
+    device: str = setting("cpu", "cpu, cuda, mps or auto")
+    threads: int = setting(1, "of torch; the small default networks gain nothing from more")
+    jobs: int = setting(1, "processes that share the work; 0 means one a core")
+    ray: str | None = setting(None, "the address of a Ray cluster, for labelling and self-play")
+    checkpoint_seconds: float = setting(60.0, "between saves")
 
     def __post_init__(self) -> None:
         check_positive(self, "minutes", "steps", "learning_rate", "batch_size", "threads")

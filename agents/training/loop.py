@@ -5,9 +5,9 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from agents.clock import clock
 from agents.models import MODEL_FILE, Model
-from agents.runtime.clock import clock
-from agents.runtime.progress import progress_bar
+from agents.progress import progress_bar
 from agents.storage.logs import Row
 from agents.storage.runs import Run
 from agents.training.config import TrainingConfig

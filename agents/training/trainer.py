@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from agents.envs.probing import ACTIONS, ENDINGS, REWARDS, STARTS
-from agents.envs.task import UNSEEN, EnvTask
+from agents.evaluation.evaluating import evaluate
 from agents.models import Model, load_model
 from agents.networks.base import Network
 from agents.networks.building import build_network, check_device
 from agents.networks.config import FIXED_SIZE_ARCHITECTURES
-from agents.networks.muon import Muon
-from agents.networks.own import OwnNetwork
-from agents.playing.evaluation import evaluate
-from agents.runtime.executors import Executor
-from agents.runtime.team import Team
+from agents.networks.user import OwnNetwork
+from agents.parallel.executors import Executor
+from agents.parallel.ranks import Team
+from agents.task.probing import ACTIONS, ENDINGS, REWARDS, STARTS
+from agents.task.task import UNSEEN, EnvTask
 from agents.training.config import TrainingConfig, stored_curriculum
 from agents.training.levels import TrainingLevels
 from agents.training.memory import Samples, select
+from agents.training.optimizers import Muon
 from sokoban_env.errors import SokobanError
 from sokoban_env.generation.curriculum import Curriculum
 from sokoban_env.generation.generator import FINAL_STAGE

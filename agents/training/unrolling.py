@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
-from agents.envs.real import showing_boards
 from agents.networks.base import Heads
-from agents.networks.fused import Packed
+from agents.networks.cpu.fused import Packed
 from agents.networks.recurrent import START, Carry, RecurrentNetwork
+from agents.task.real import showing_boards
 from agents.training.config import TrainingConfig
 from agents.training.trainer import Means, Trainer
 from sokoban_env.errors import SokobanError

@@ -5,8 +5,8 @@ from argparse import Namespace
 import numpy as np
 import torch
 
+from agents.evaluation.evaluating import mean_interval
 from agents.networks.forecast import PHASES
-from agents.playing.evaluation import mean_interval
 from benchmarks.common import header, row, run_parts
 from benchmarks.intervals import over_runs, percent
 from benchmarks.othello import training

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 
 from agents import NetworkConfig
-from agents.networks.floor import Floor
-from agents.networks.floor_graph import encode
+from agents.networks.cpu.floor import Floor
+from agents.networks.cpu.floor_graph import encode
 from agents.networks.forecast import ForecastNetwork
 from agents.networks.residual import ResidualNetwork
 

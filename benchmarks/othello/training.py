@@ -9,9 +9,9 @@ import torch
 
 from agents import storage
 from agents.networks.forecast import PHASES, ForecastNetwork
-from agents.networks.muon import Muon
 from agents.training.losses import MASKED
 from agents.training.memory import Memory
+from agents.training.optimizers import Muon
 from benchmarks.othello.games import self_play
 from benchmarks.othello.network import new_network, read
 

@@ -5,8 +5,8 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 from agents import NetworkConfig, solve
-from agents.q_learning.double_dqn import DoubleDQN
-from agents.q_learning.expert_values import add_transitions, expert_transitions
+from agents.algorithms.q_learning.double_dqn import DoubleDQN
+from agents.algorithms.q_learning.expert_values import add_transitions, expert_transitions
 from agents.sb3 import SokobanVecEnv, policy_for
 from benchmarks.common import header, row, run_parts
 from benchmarks.intervals import cell, over_levels

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 
 from agents import evaluate, preset_config
-from agents.expert_iteration.trainer import ExitTrainer
+from agents.algorithms.expert_iteration.trainer import ExitTrainer
 from agents.networks.forecast import PHASES
-from agents.runtime.settings import with_changes
+from agents.settings import with_changes
 from agents.training.memory import concatenate
 from agents.training.trainer import Means
 from benchmarks.common import header, row, run_parts

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypeAlias
 
 from sokoban_env.errors import SokobanError, check_integer, check_share
 from sokoban_env.generation.generator import FINAL_STAGE, LevelGenerator
+from sokoban_env.specs import setting
 
 
 def _call(env: Any, method: str, *arguments: float) -> None:
@@ -27,15 +28,18 @@ class Curriculum:
     `dataclasses.asdict` gives the whole state, for checkpoints.
     """
 
-    stage: int = 1  # from 1 to 100
-    min_solve_rate: float = 0.5  # for a promotion
-    min_iterations: int = 10  # before a promotion
-    plateau: float = 0.01  # how near its recent mean the solve rate must be
-    mastery: float = 0.9  # a solve rate that needs no plateau
-    stride: int = 1  # stages gained at a promotion
-    # the solve rates of the last iterations
-    recent_rates: list[float] = field(default_factory=list)
-    per_stage: bool = False  # count the iterations, and take their mean, anew at each stage
+    stage: int = setting(1, "from 1 to 100")
+    min_solve_rate: float = setting(0.5, "for a promotion")
+    min_iterations: int = setting(10, "before a promotion")
+    plateau: float = setting(0.01, "how near its recent mean the solve rate must be")
+    mastery: float = setting(0.9, "a solve rate that needs no plateau")
+    stride: int = setting(1, "stages gained at a promotion")
+    recent_rates: list[float] = field(
+        default_factory=list, metadata={"help": "the solve rates of the last iterations"}
+    )
+    per_stage: bool = setting(
+        False, "count the iterations, and take their mean, anew at each stage"
+    )
 
     def __post_init__(self) -> None:
         check_integer("stage", self.stage, 1, FINAL_STAGE)
@@ -79,14 +83,16 @@ class DifficultyCurriculum:
     played again. `dataclasses.asdict` gives the whole state, for checkpoints.
     """
 
-    stage: int = 3  # the most moves that a level needs
-    target: float = 0.5  # the solve rate to hold
-    pace: float = 0.3  # the stage grows by this share for each unit of solve rate above the target
-    last_stage: int = 100  # the stage stops here
-    retry_from: int = 40  # the stage from which failed levels are played again
-    most_retry: float = 0.5  # the chance of playing a failed level again, 20 stages later
-    fraction: float = 0.0  # of the way to the next stage
-    kind: Literal["difficulty"] = "difficulty"  # tells the curricula apart in a stored run
+    stage: int = setting(3, "the most moves that a level needs")
+    target: float = setting(0.5, "the solve rate to hold")
+    pace: float = setting(
+        0.3, "the stage grows by this share for each unit of solve rate above the target"
+    )
+    last_stage: int = setting(100, "the stage stops here")
+    retry_from: int = setting(40, "the stage from which failed levels are played again")
+    most_retry: float = setting(0.5, "the chance of playing a failed level again, 20 stages later")
+    fraction: float = setting(0.0, "of the way to the next stage")
+    kind: Literal["difficulty"] = setting("difficulty", "tells the curricula apart in a stored run")
 
     def __post_init__(self) -> None:
         check_integer("stage", self.stage, 1, check_integer("last_stage", self.last_stage, 1, 9999))

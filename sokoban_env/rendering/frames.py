@@ -1,5 +1,6 @@
 """One picture of a board for people, with optional overlays and a caption."""
 
+import io
 from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
@@ -102,3 +103,8 @@ def draw_frame(
     for arrow in arrows:
         _draw_arrow(pen, arrow, board.shape[1], tile)
     return np.array(image)
+
+
+def to_png(pixels: Array) -> bytes:
+    Image.fromarray(pixels).save(file := io.BytesIO(), "PNG")
+    return file.getvalue()

@@ -13,7 +13,7 @@ from sokoban_env.files import PathLike, atomic_path
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level
 from sokoban_env.lurd import count_pushes, replay
-from sokoban_env.rendering.frames import add_caption, draw_frame, fitting_tile_size
+from sokoban_env.rendering.frames import add_caption, draw_frame, fitting_tile_size, to_png
 from sokoban_env.rendering.sprites import BACKGROUND
 
 MAX_SHEET_LEVELS = 1000
@@ -40,11 +40,6 @@ def _gif(frames: Iterable[Array], fps: float) -> bytes:
     return file.getvalue()
 
 
-def _png(pixels: Array) -> bytes:
-    Image.fromarray(pixels).save(file := io.BytesIO(), "PNG")
-    return file.getvalue()
-
-
 def save_gif(frames: Iterable[Array], path: PathLike, fps: float = 8) -> None:
     """Write RGB frames as a looping GIF that rests on the last. Their sizes may differ."""
     data = _gif(frames, fps)
@@ -65,14 +60,9 @@ def save_solution_gif(level: Level, moves: str, path: PathLike) -> None:
     save_gif(_solution_frames(level, moves, _MAX_GIF_MOVES), path)
 
 
-def level_png(level: Level) -> bytes:
-    picture = draw_frame(level.board)
-    return _png(add_caption(picture, printable(level.title)) if level.title else picture)
-
-
 def solution_png(level: Level, moves: str, caption: str) -> bytes:
     """The start, and beside it the end."""
-    return _png(add_caption(np.hstack(list(_solution_frames(level, moves, 1))), caption, 220))
+    return to_png(add_caption(np.hstack(list(_solution_frames(level, moves, 1))), caption, 220))
 
 
 def solution_html(level: Level, moves: str) -> str:

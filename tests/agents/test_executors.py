@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from agents import solve_all, train
-from agents.runtime.executors import open_executor
+from agents.parallel.executors import open_executor
 from sokoban_env import SokobanError, load_levels
 
 SETTINGS = {
@@ -57,7 +57,7 @@ def test_a_killed_local_worker_loses_nothing(tmp_path):
 
 
 def test_ray_gives_the_local_result_though_a_worker_is_killed(ray_address, tmp_path, monkeypatch):
-    from agents.expert_iteration import self_play, trainer
+    from agents.algorithms.expert_iteration import self_play, trainer
 
     local = train("exit", tmp_path / "local", progress=False, settings=SETTINGS)
     marker = tmp_path / "killed"
@@ -82,7 +82,7 @@ def test_ray_solves_batches(ray_address):
 
 
 def test_a_ray_worker_that_always_crashes_gives_one_line(ray_address, monkeypatch):
-    monkeypatch.setattr("agents.runtime.executors._RETRIES", 0)
+    monkeypatch.setattr("agents.parallel.executors._RETRIES", 0)
     with open_executor(ray=ray_address) as executor, pytest.raises(SokobanError) as caught:
         executor.submit(os._exit, 1)()
     assert "keep dying" in str(caught.value)

@@ -13,10 +13,10 @@ from pathlib import Path
 import pytest
 
 from agents import preset_config, read_history, storage, train
-from agents.runtime import executors, tether
-from agents.runtime.settings import descriptions
+from agents.parallel import executors, watchdog
+from agents.settings import descriptions
 from agents.storage.runs import Run
-from agents.training.algorithms import ALGORITHMS, presets_of
+from agents.training.starting import ALGORITHMS, presets_of
 from sokoban_env import SokobanError
 from tests.signals import heed_ctrl_c
 
@@ -154,7 +154,7 @@ def test_windows_gets_its_limit_of_workers_and_its_way_to_kill(monkeypatch):
     monkeypatch.setattr(executors, "ProcessPoolExecutor", lambda count, *_: calls.append(count))
     monkeypatch.setattr(subprocess, "run", lambda command, **_: calls.append(command))
     executors.open_executor(100)
-    tether.kill_tree(7)
+    watchdog.kill_tree(7)
     assert calls == [61, ["taskkill", "/T", "/F", "/PID", "7"]]
 
 

@@ -6,15 +6,15 @@ import torch
 
 from agents import Model, evaluate, load_model, solve, solve_all, storage
 from agents.actions import successors
-from agents.imitation.losses import asymmetric_error
+from agents.algorithms.imitation.losses import asymmetric_error
 from agents.models import PRETRAINED, average_models, shipped_models
 from agents.networks.building import build_network
 from agents.networks.config import NetworkConfig
-from agents.networks.floor_conv import gather_conv
-from agents.networks.muon import Muon
-from agents.networks.threads import torch_threads
+from agents.networks.cpu.floor_conv import gather_conv
+from agents.networks.cpu.threads import torch_threads
 from agents.search.guided.puct.searcher import halving_schedule
 from agents.search.solving import GUIDED_SOLVERS
+from agents.training.optimizers import Muon
 from sokoban_cli.options import MODEL_HELP
 from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
 from sokoban_env.sources.collection import LevelCollection

@@ -7,11 +7,11 @@ import torch
 from torch import nn
 
 from agents import evaluate, load_model, preset_config, read_history, train
-from agents.envs.task import EnvTask
-from agents.runtime.executors import Executor
+from agents.parallel.executors import Executor
 from agents.sb3 import SokobanVecEnv
 from agents.sb3.trainer import AgentTrainer
-from agents.training.requests import new_config
+from agents.task.task import EnvTask
+from agents.training.configuring import new_config
 from agents.training.trainer import Means
 from sokoban_env import DifficultyCurriculum, LevelGenerator, Reward, SokobanError
 from sokoban_env.wrappers import EndOnDeadlock, PlayerCentred, PushActions, RandomSymmetry

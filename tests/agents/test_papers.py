@@ -10,18 +10,18 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 from agents import Model, NetworkConfig, preset_config, read_history, solve, train
-from agents.expert_iteration import trainer as exit_trainer
-from agents.expert_iteration.losses import unroll_variations
-from agents.imitation.labelling import _explore
+from agents.algorithms.expert_iteration import trainer as exit_trainer
+from agents.algorithms.expert_iteration.losses import unroll_variations
+from agents.algorithms.imitation.experts import Expert, ExpertConfig
+from agents.algorithms.imitation.labelling import _explore
+from agents.algorithms.q_learning.double_dqn import DoubleDQN
 from agents.networks.building import build_network
-from agents.q_learning.double_dqn import DoubleDQN
-from agents.runtime.settings import with_changes
 from agents.sb3 import SokobanVecEnv, policy_for
 from agents.sb3.advantage_learning import AdvantageReplayBuffer
 from agents.search.compiled.mcts import tree as columns
 from agents.search.compiled.mcts.core import UNCERTAIN, Variant, back_up
 from agents.search.compiled.store import NONE, Arena
-from agents.training.experts import Expert, ExpertConfig
+from agents.settings import with_changes
 from agents.training.trainer import Means
 from benchmarks.othello import rules as othello
 from benchmarks.othello.network import new_network

@@ -8,13 +8,13 @@ import torch
 from stable_baselines3 import PPO
 
 from agents import Model, NetworkConfig, episode_frames, evaluate, load_model, read_history, train
-from agents.imitation.losses import imitation_losses
+from agents.algorithms.imitation.losses import imitation_losses
+from agents.algorithms.recurrent.trainer import advantages
 from agents.networks.base import Heads
 from agents.networks.building import build_network
+from agents.networks.cpu.rows import squash
+from agents.networks.cpu.tiles import HAS_BFLOAT16
 from agents.networks.recurrent import START
-from agents.networks.rows import squash
-from agents.networks.tiles import HAS_BFLOAT16
-from agents.recurrent.trainer import advantages
 from agents.sb3 import policy_for
 from sokoban_env import Level, LevelGenerator, PushActions, SokobanError
 from sokoban_env.symmetry import transform_action, transform_grid

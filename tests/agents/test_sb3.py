@@ -8,8 +8,8 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from agents import NetworkConfig, evaluate, load_model
-from agents.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
-from agents.q_learning.expert_values import expert_q_values, expert_transitions
+from agents.algorithms.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
+from agents.algorithms.q_learning.expert_values import expert_q_values, expert_transitions
 from agents.sb3 import (
     CurriculumCallback,
     PropositionsExtractor,

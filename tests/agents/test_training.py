@@ -11,11 +11,11 @@ import pytest
 import torch
 
 from agents import evaluate, load_model, storage, train
-from agents.imitation.datasets import build_dataset, load_dataset
-from agents.playing.evaluation import wilson_interval
+from agents.algorithms.imitation.datasets import build_dataset, load_dataset
+from agents.algorithms.imitation.experts import ExpertConfig
+from agents.evaluation.evaluating import wilson_interval
 from agents.storage.logs import read_history
 from agents.storage.runs import Run
-from agents.training.experts import ExpertConfig
 from sokoban_env import Level, LevelGenerator, SokobanError
 from tests import reference
 from tests.signals import heed_ctrl_c
@@ -232,7 +232,7 @@ def test_datasets_are_stored_split_by_level_trained_on_and_tuned_on(tmp_path):
         > 0
     )
     pytest.importorskip("optuna")
-    from agents.imitation.tuning import search_networks
+    from agents.algorithms.imitation.tuning import search_networks
 
     assert (
         2

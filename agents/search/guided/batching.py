@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from agents.actions import NO_ACTION, successors
-from agents.runtime.clock import clock
+from agents.clock import clock
 from agents.search.results import LIMIT, Outcome, Result, SolverOptions
 from sokoban_env.kernels.jit import Array
 

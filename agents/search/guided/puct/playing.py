@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from agents.runtime.clock import clock
+from agents.clock import clock
 from agents.search.guided.puct.searcher import SearchConfig, Searcher, bytes_per_game
 from agents.search.results import LIMIT, SOLVED, Result, SolverOptions
 from sokoban_env.kernels.jit import Array

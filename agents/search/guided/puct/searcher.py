@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from agents.actions import STEP_COST, most_actions, new_mover
-from agents.runtime.clock import clock
-from agents.runtime.settings import STRICT, check_positive, check_shares
+from agents.clock import clock
 from agents.search.guided.puct import forest as trees
 from agents.search.guided.puct.forest import ROOT, SIMULATIONS, SIZE, Forest, Rules
 from agents.search.guided.puct.selection import score_roots
 from agents.search.guided.puct.simulation import absorb, collect_leaves
+from agents.settings import STRICT, check_positive, check_shares
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
 from sokoban_env.kernels.jit import Array
+from sokoban_env.specs import setting
 
 if TYPE_CHECKING:
     from agents.models import Model
@@ -27,17 +28,19 @@ _TREE_DECISIONS = 3  # a tree holds the simulations of this many decisions
 class SearchConfig:
     __pydantic_config__ = STRICT
 
-    simulations: int = 256  # for each decision
-    selection: str = "puct"  # or "gumbel", which improves the policy even with few simulations
-    exploration: float = 2**-0.5  # puct's c
-    leaf_batch: int = 1  # leaves of one game that wait to be evaluated together
-    stochastic: bool = False  # puct: draw by visits; gumbel: add its noise
-    dirichlet_share: float = 0.0  # of the root's prior, which noise replaces
-    dirichlet_alpha: float = 0.5  # lower makes that noise favour fewer actions
-    considered: int = 4  # gumbel: root actions in the first round of halving
-    value_scale: float = 0.3  # gumbel: how much values count beside the prior
-    stop_when_solved: bool = False  # end a search as soon as it meets a solved state
-    prune_deadlocks: bool = True  # leave out actions that fail the quick deadlock tests
+    simulations: int = setting(256, "for each decision")
+    selection: str = setting(
+        "puct", "or gumbel, which improves the policy even with few simulations"
+    )
+    exploration: float = setting(2**-0.5, "puct's c")
+    leaf_batch: int = setting(1, "leaves of one game that wait to be evaluated together")
+    stochastic: bool = setting(False, "puct: draw by visits; gumbel: add its noise")
+    dirichlet_share: float = setting(0.0, "of the root's prior, which noise replaces")
+    dirichlet_alpha: float = setting(0.5, "lower makes that noise favour fewer actions")
+    considered: int = setting(4, "gumbel: root actions in the first round of halving")
+    value_scale: float = setting(0.3, "gumbel: how much values count beside the prior")
+    stop_when_solved: bool = setting(False, "end a search as soon as it meets a solved state")
+    prune_deadlocks: bool = setting(True, "leave out actions that fail the quick deadlock tests")
 
     def __post_init__(self) -> None:
         check_choice("selection", self.selection, ("puct", "gumbel"))

@@ -1,0 +1,1 @@
+"""The trainers that are our own: what each collects, and its losses."""

@@ -1,0 +1,115 @@
+"""Settings and presets of Expert Iteration."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from agents.networks.config import NetworkConfig
+from agents.search.guided.puct.searcher import SearchConfig
+from agents.settings import check_positive, check_shares
+from agents.training.config import TrainingConfig
+from sokoban_env.errors import check_integer
+from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
+from sokoban_env.specs import setting
+
+_GUMBEL = SearchConfig(simulations=6, selection="gumbel", stochastic=True, considered=3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExitConfig(TrainingConfig):
+    """A step is one position of self-play. The "forecast" architecture turns on Shou's method."""
+
+    network: NetworkConfig = field(default_factory=lambda: NetworkConfig(channels=48, blocks=4))
+    curriculum: AnyCurriculum | None = field(default_factory=DifficultyCurriculum)
+    learning_rate: float = 2.5e-3
+    search: SearchConfig = setting(_GUMBEL, "how self-play decides")
+    games_per_iteration: int = setting(128, "of self-play, before the network trains on them")
+    games_per_task: int = setting(64, "these share each forward pass")
+    max_actions: int = setting(40, "in one game")
+    give_up_below: float = setting(0.03, "end a game whose search value is this low")
+    hindsight: float = setting(0.0, "the share of lost games that are also relabelled as won")
+    samples_per_level: int = setting(50, "positions kept from one game, at most")
+    queue_size: int = setting(30_000, "the latest positions, from which batches are drawn")
+    reuse: float = setting(1.5, "states trained on for each new one")
+    batches: int | None = setting(None, "for each iteration, in place of `reuse`")
+    bootstrap: float = setting(
+        0.5, "the search's value as a share of the value target; the rest is outcome"
+    )
+    unsolved_policy_weight: float = setting(0.0, "of the policy loss in lost games")
+    variation_length: int = setting(3, "forecast: actions of the principal variation to read")
+    gate_levels: int = setting(
+        0, "self-play keeps its network until a new one beats it on this many levels"
+    )
+    gate_interval: int = setting(4, "iterations between such matches")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_positive(
+            self, "games_per_iteration", "games_per_task", "max_actions", "samples_per_level"
+        )
+        check_positive(self, "queue_size", "reuse", "batches", "variation_length", "gate_interval")
+        check_shares(self, "give_up_below", "hindsight", "bootstrap", "unsolved_policy_weight")
+        check_integer("gate_levels", self.gate_levels, 0)
+
+    def fitted_to(self, step_limit: int | None, pushes: bool) -> dict[str, Any]:
+        if step_limit is None:
+            return {}
+        return {"max_actions": min(step_limit, self.max_actions) if pushes else step_limit}
+
+
+_GE = ExitConfig(
+    network=NetworkConfig("ge", "moves"),
+    curriculum=Curriculum(),
+    search=SearchConfig(simulations=256, leaf_batch=8, prune_deadlocks=False),
+    games_per_iteration=100,
+    games_per_task=2,
+    max_actions=100,
+    give_up_below=0.0,
+    queue_size=500_000,
+    batches=10_000,
+    bootstrap=0.0,
+    optimizer="adam",
+    learning_rate=1e-4,
+)
+_FORECAST = ExitConfig(
+    network=NetworkConfig("forecast", channels=32, blocks=3, imitation_blocks=3),
+    search=SearchConfig(simulations=16, dirichlet_share=0.25, stochastic=True),
+    reuse=1.0,
+    gate_levels=64,
+)
+PRESETS = {
+    "exit": {
+        "default": ExitConfig(),
+        "long": ExitConfig(
+            minutes=60,
+            solution_moves=(50, None),
+            starts_per_room=2,
+            network=NetworkConfig(channels=64, blocks=6, precision="bfloat16"),
+            learning_rate=2e-3,
+            decay_share=0.8,
+            weight_decay=0.04,
+            queue_size=60_000,
+        ),
+        "ge": _GE,
+        "ge-stochastic": replace(_GE, search=replace(_GE.search, stochastic=True)),
+    },
+    "forecast": {
+        "default": _FORECAST,
+        "shou": replace(
+            _FORECAST,
+            network=NetworkConfig(
+                "forecast", channels=64, blocks=9, batch_norm=True, equivariant=False
+            ),
+            search=SearchConfig(
+                simulations=100, dirichlet_share=0.25, dirichlet_alpha=0.03, stochastic=True
+            ),
+            games_per_iteration=2500,
+            games_per_task=8,
+            queue_size=500_000,
+            batches=500,
+            batch_size=256,
+            variation_length=8,
+            gate_levels=400,
+            gate_interval=1,
+        ),
+    },
+}

@@ -1,0 +1,113 @@
+"""Settings and presets of the imitation trainer."""
+
+from dataclasses import dataclass
+
+from agents.algorithms.imitation.experts import ExpertConfig
+from agents.algorithms.imitation.labelling import METHODS
+from agents.networks.config import NetworkConfig
+from agents.settings import check_positive, check_shares
+from agents.training.config import TrainingConfig
+from sokoban_env.errors import SokobanError, check_choice
+from sokoban_env.specs import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImitationConfig(TrainingConfig):
+    """A step is one state trained on."""
+
+    expert: ExpertConfig = setting(ExpertConfig(), "who labels the states")
+    dataset: str | None = setting(None, "train on this file instead of labelling as training goes")
+    method: str = setting("imitation", "or improvement, dagger or exploration")
+    method_from: float = setting(0.2, "the share of the budget spent on plain imitation first")
+    levels_per_iteration: int = setting(200, "labelled at a time")
+    reuse: int = setting(1, "how often each labelled state is trained on")
+    shuffle_buffer: int = setting(50_000, "states wait here, so that a batch mixes many levels")
+    survival_weight: float = setting(1.0, "of the loss on which actions keep the level solvable")
+    value_weight: float = setting(0.3, "of the loss on the value")
+    distance_weight: float = setting(0.02, "of the loss on the distance to the goal")
+    asymmetry: float = setting(
+        0.3, "makes too long a guess of the distance cost more than too short a one"
+    )
+    balance_distances: bool = setting(False, "let every distance to the goal count alike")
+    average_from: float = setting(1.0, "the model is the mean of the weights from this share on")
+
+    envs: int = setting(64, "recurrent network: episodes played at once, over all jobs")
+    rollout: int = setting(8, "recurrent network: steps through which gradients flow")
+    own_moves: tuple[float, float] = setting(
+        (0.2, 0.8), "recurrent network: how often it leads, at the start and at the end"
+    )
+    fatal_weight: float = setting(
+        1.0, "recurrent network: of the probability that it gives to fatal moves"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("method", self.method, METHODS)
+        check_positive(self, "levels_per_iteration", "reuse", "shuffle_buffer", "envs", "rollout")
+        check_shares(self, "method_from", "asymmetry", "average_from")
+        if self.dataset and (self.method != "imitation" or self.levels or self.exclude):
+            raise SokobanError("a dataset allows no other method, levels or exclude")
+
+
+PRESETS = {
+    "imitation": {
+        "default": ImitationConfig(),
+        "boxoban": ImitationConfig(
+            levels=("boxoban/medium/train",),
+            minutes=60,
+            validation_levels=500,
+            network=NetworkConfig(channels=64, blocks=8),
+            learning_rate=2.5e-3,
+            decay_share=0.85,
+            weight_decay=0.05,
+        ),
+        "boxoban-moves": ImitationConfig(
+            levels=("boxoban/unfiltered/train", "boxoban/medium/train"),
+            minutes=120,
+            validation_levels=500,
+            network=NetworkConfig(
+                "recurrent", "moves", 96, 4, masks=False, inputs="raw", precision="bfloat16"
+            ),
+            envs=128,
+            learning_rate=1.5e-3,
+            decay_share=0.85,
+            weight_decay=0.05,
+        ),
+        "general": ImitationConfig(
+            size=((7, 13), (7, 13)),
+            boxes=(1, 3),
+            walk_steps=50,
+            minutes=30,
+            network=NetworkConfig(actions="moves", channels=64, blocks=6, precision="bfloat16"),
+            expert=ExpertConfig(states_per_level=40, noise=0.15, easy_share=0.3),
+            levels_per_iteration=100,
+            learning_rate=2.5e-3,
+            distance_weight=0.03,
+        ),
+        "ge": ImitationConfig(
+            network=NetworkConfig("ge", "moves"),
+            expert=ExpertConfig(kind="astar", states_per_level=5, dead_share=0.02),
+            reuse=64,
+            optimizer="adam",
+            learning_rate=3e-4,
+            value_weight=1.0,
+            distance_weight=0.0,
+        ),
+        "schmidt": ImitationConfig(
+            size=((7, 13), (7, 13)),
+            boxes=(1, 3),
+            walk_steps=50,
+            network=NetworkConfig("schmidt", "moves", shape=(19, 19)),
+            expert=ExpertConfig(kind="pddl", states_per_level=200, dead_share=0.0),
+            method="exploration",
+            levels_per_iteration=4,
+            reuse=30,
+            optimizer="adam",
+            learning_rate=1e-3,
+            batch_size=256,
+            distance_weight=1.0,
+            balance_distances=True,
+            average_from=0.8,
+        ),
+    }
+}

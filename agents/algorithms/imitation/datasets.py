@@ -1,0 +1,77 @@
+"""Labelled states on disk, to train on again and again."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from agents import storage
+from agents.actions import ACTION_LEVELS, most_actions
+from agents.algorithms.imitation.experts import ExpertConfig
+from agents.algorithms.imitation.labelling import LabellingTask, label_levels
+from agents.parallel.executors import open_executor
+from agents.progress import progress_bar
+from agents.training.memory import Samples, concatenate, select
+from sokoban_env.errors import SokobanError, check_choice
+from sokoban_env.files import PathLike
+from sokoban_env.kernels.jit import Array
+from sokoban_env.sources.arguments import Levels, as_collection
+
+_TASK_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`samples` has the columns of `experts`, and "levels": each sample's row in `boards`."""
+
+    actions: str
+    boards: Array
+    samples: Samples
+
+    def __len__(self) -> int:
+        return len(self.samples["levels"])
+
+    def split(self, count: int, seed: int = 0) -> tuple["Dataset", "Dataset"]:
+        """Hold out `count` levels with all their states. Returns the rest, then those."""
+        held = np.random.default_rng(seed).permutation(len(self.boards)) < count
+        return self._subset(~held), self._subset(held)
+
+    def _subset(self, kept: Array) -> "Dataset":
+        samples = select(self.samples, kept[self.samples["levels"]])
+        samples["levels"] = (np.cumsum(kept) - 1)[samples["levels"]]
+        return Dataset(self.actions, self.boards[kept], samples)
+
+    def save(self, path: PathLike) -> None:
+        storage.save(path, "dataset", vars(self))
+
+
+def load_dataset(path: PathLike) -> Dataset:
+    return Dataset(**storage.load(path, "dataset"))
+
+
+def build_dataset(
+    levels: Levels,
+    actions: str = "pushes",
+    expert: ExpertConfig | None = None,
+    *,
+    seed: int = 0,
+    jobs: int = 1,
+    ray: str | None = None,
+    progress: bool = False,
+) -> Dataset:
+    """Label levels. The result does not depend on the number of workers."""
+    check_choice("actions", actions, ACTION_LEVELS)
+    boards, pushes = as_collection(levels).boards(), actions == "pushes"
+    task = partial(LabellingTask, seed=seed, expert=expert or ExpertConfig(), pushes=pushes)
+    columns, starts, parts = most_actions(boards, pushes), range(0, len(boards), _TASK_LEVELS), []
+    tasks = (
+        task(partial(np.array, boards[at : at + _TASK_LEVELS]), at, columns=columns)
+        for at in starts
+    )
+    with open_executor(jobs, ray) as executor, progress_bar("labelling", progress) as show:
+        for part in executor.map(label_levels, tasks):
+            parts.append(part)
+            show(len(parts) / len(starts), f"{len(boards)} levels")
+    if not (samples := concatenate(parts)):
+        raise SokobanError("the expert solved none of the levels")
+    return Dataset(actions, boards, samples)

@@ -1,0 +1,186 @@
+"""Experts label states of one level. Samples have these columns:
+
+boards (n, height, width); distances (n,), DEAD if unsolvable; actions (n, k), padded with -1;
+outcomes (n, k), the distance after each action, DEAD or UNKNOWN.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.actions import new_mover, successors
+from agents.algorithms.imitation.demonstrations import (
+    Labels,
+    demonstrate,
+    follow_table,
+    label_states,
+)
+from agents.search.solving import solve
+from agents.settings import STRICT, check_positive, check_shares
+from agents.training.memory import Samples, concatenate, select
+from sokoban_env.deadlocks.quick import are_dead
+from sokoban_env.deadlocks.squares import load_maze
+from sokoban_env.errors import check_choice
+from sokoban_env.exact import ExactTable, TableTooLarge
+from sokoban_env.kernels.backward import DEAD
+from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.prng import draw_seeds
+from sokoban_env.level import Level
+from sokoban_env.lurd import Playthrough, actions_of
+from sokoban_env.rules import BOX
+from sokoban_env.specs import setting
+
+UNKNOWN = -2
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExpertConfig:
+    __pydantic_config__ = STRICT
+
+    kind: str = setting(
+        "exact", "or astar, or pddl; a level too large for a table falls back to A*"
+    )
+    states_per_level: int = setting(16, "at most")
+    noise: float = setting(
+        0.3, "exact: the chance of a random action that keeps the level solvable"
+    )
+    easy_share: float = setting(
+        0.1, "exact: the chance of keeping a state where little can go wrong"
+    )
+    dead_share: float = setting(0.05, "deadlocked states, as negatives for the value")
+    memory_mb: float = setting(256.0, "for the table or the search of one level")
+    iterations: int = setting(200_000, "of A*")
+    time_limit: float = setting(60.0, "of the PDDL planner")
+
+    def __post_init__(self) -> None:
+        check_choice("expert.kind", self.kind, ("exact", "astar", "pddl"))
+        check_positive(self, "states_per_level", "memory_mb", "iterations", "time_limit")
+        check_shares(self, "noise", "easy_share", "dead_share")
+
+
+def states_along(board: Array, actions: list[int], pushes: bool) -> Array:
+    """The board before each action."""
+    game, states = Playthrough(board), np.empty((len(actions), *board.shape), np.uint8)
+    for index, action in enumerate(actions):
+        states[index] = game.board
+        (game.push if pushes else game.move)(action)
+    return states
+
+
+class Expert:
+    """Knows one plan from each state, by A* or the PDDL planner."""
+
+    def __init__(self, config: ExpertConfig, pushes: bool, columns: int) -> None:
+        self.config, self.pushes, self.columns = config, pushes, columns
+
+    def _blank(self, boards: Array) -> Samples:
+        return {
+            "boards": boards,
+            "distances": np.full(len(boards), DEAD, np.int16),
+            "actions": np.full((len(boards), self.columns), -1, np.int32),
+            "outcomes": np.full((len(boards), self.columns), UNKNOWN, np.int16),
+        }
+
+    def plan(self, board: Array) -> list[int] | None:
+        config, level = self.config, Level.from_board(board)
+        if config.kind == "pddl":
+            result = solve(level, "pddl", time_limit=config.time_limit)
+        else:
+            result = solve(level, "astar", time_limit=None, iterations=config.iterations)
+        return None if result.solution is None else actions_of(board, result.solution, self.pushes)
+
+    def label_plan(self, board: Array, actions: list[int], beyond: int = 0) -> Samples:
+        """The states along `actions`, after which the goal is `beyond` actions away."""
+        samples = self._blank(states_along(board, actions, self.pushes))
+        if actions:
+            listed = successors(samples["boards"], self.pushes, prune=True).actions
+            samples["actions"][:, : listed.shape[1]] = listed
+            samples["distances"][:] = beyond + np.arange(len(actions), 0, -1)
+            taken = samples["actions"] == np.array(actions)[:, None]
+            samples["outcomes"][taken] = samples["distances"][taken.any(1)] - 1
+        return samples
+
+    def label_states(self, boards: Array) -> Samples:
+        plans = ((board, self.plan(board)) for board in boards)
+        return concatenate(self.label_plan(b, plan[:1], len(plan) - 1) for b, plan in plans if plan)
+
+    def demonstrate(self, board: Array, rng: np.random.Generator) -> Samples:
+        samples = self.label_plan(board, self.plan(board) or [])
+        return self._with_deadlocks(samples, rng) if len(samples["boards"]) else {}
+
+    def _with_deadlocks(self, samples: Samples, rng: np.random.Generator) -> Samples:
+        """Add some successors that fail the quick tests, and so are never among listed actions."""
+        wanted = rng.binomial(len(samples["boards"]), self.config.dead_share)
+        if wanted == 0:
+            return samples
+        parents = rng.permutation(samples["boards"])[: 8 * wanted]
+        children = successors(parents, self.pushes, prune=False)
+        pushed = (children.boards & BOX != parents[:, None] & BOX).any((2, 3))
+        nearby = children.boards[pushed & (children.actions >= 0)]
+        dead = rng.permutation(nearby[are_dead(nearby)]) if len(nearby) else nearby
+        return concatenate([samples, self._blank(dead[:wanted])])
+
+    def thin_out(self, samples: Samples, rng: np.random.Generator) -> Samples:
+        count = len(samples["boards"]) if samples else 0
+        return select(samples, rng.permutation(count)[: self.config.states_per_level])
+
+
+class ExactExpert(Expert):
+    """Knows the outcome of every action, from the level's exact table."""
+
+    def __init__(self, config: ExpertConfig, pushes: bool, columns: int, board: Array) -> None:
+        super().__init__(config, pushes, columns)
+        self.table = ExactTable(board, pushes, config.memory_mb)
+        self._mover = new_mover(board.shape, pushes, prune=True)
+        load_maze(self._mover.maze, board.reshape(-1))
+        self._scratch = np.zeros((2, board.size), np.uint8)
+
+    @staticmethod
+    def _as_labels(samples: Samples) -> Labels:
+        cells = samples["boards"].reshape(len(samples["boards"]), -1)
+        return Labels(cells, samples["distances"], samples["actions"], samples["outcomes"])
+
+    def label_states(self, boards: Array) -> Samples:
+        samples = self._blank(boards.copy())
+        if len(boards):
+            label_states(self.table.arrays, self._mover, self._as_labels(samples), self._scratch[0])
+        return samples
+
+    def plan(self, board: Array) -> list[int] | None:
+        distance = self.table.distance(board)
+        if not distance:
+            return None if distance is None else []
+        actions = np.zeros(distance, np.int64)
+        labels = self._as_labels(self._blank(board[None].copy()))
+        follow_table(self.table.arrays, self._mover, labels, self._scratch[0], actions)
+        return list(actions.tolist())
+
+    def label_plan(self, board: Array, actions: list[int], beyond: int = 0) -> Samples:
+        return self.label_states(states_along(board, actions, self.pushes))
+
+    def demonstrate(self, board: Array, rng: np.random.Generator) -> Samples:
+        distance, config = self.table.distance(board), self.config
+        if not distance:
+            return {}
+        samples = self._blank(
+            np.empty((min(config.states_per_level, 2 * distance), *board.shape), np.uint8)
+        )
+        shares = (config.noise, config.dead_share, max(config.easy_share, 0.01))
+        arguments = (
+            board.ravel(),
+            shares,
+            self._as_labels(samples),
+            self._scratch,
+            draw_seeds(rng, 1),
+        )
+        demonstrate(self.table.arrays, self._mover, *arguments)
+        return self._with_deadlocks(samples, rng)
+
+
+def make_expert(config: ExpertConfig, pushes: bool, columns: int, board: Array) -> Expert:
+    if config.kind == "exact":
+        try:
+            return ExactExpert(config, pushes, columns, board)
+        except TableTooLarge:
+            pass
+    return Expert(config, pushes, columns)

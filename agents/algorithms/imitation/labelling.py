@@ -1,0 +1,78 @@
+"""Labelling tasks: what an expert makes of levels, and of the policy's attempts at them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.algorithms.imitation.experts import Expert, ExpertConfig, make_expert, states_along
+from agents.search.guided.episodes import play_episodes
+from agents.training.memory import Samples, concatenate
+from sokoban_env.kernels.jit import Array
+from sokoban_env.lurd import Playthrough, actions_of
+
+if TYPE_CHECKING:
+    from agents.models import Model
+
+METHODS = ("imitation", "improvement", "dagger", "exploration")
+
+
+@dataclass(frozen=True)
+class LabellingTask:
+    boards: Callable[[], Array]
+    first_level: int  # the number of the first board, which also seeds the task
+    seed: int
+    expert: ExpertConfig
+    pushes: bool
+    columns: int
+    method: str = "imitation"
+    model: "Model | None" = None
+
+
+def _explore(expert: Expert, board: Array, actions: list[int], solved: bool) -> Samples:
+    """Schmidt's algorithm 3: going backwards, keep whichever of policy and expert is shorter."""
+    parts, distance = [], 0 if solved else None
+    states = states_along(board, actions, expert.pushes)
+    for state, action in zip(states[::-1], actions[::-1], strict=True):
+        plan = expert.plan(state)
+        if distance is not None and (plan is None or distance + 1 <= len(plan)):
+            parts.append(expert.label_plan(state, [action], distance))
+            distance += 1
+        elif plan is not None:
+            parts.append(expert.label_plan(state, plan))
+            distance = len(plan)
+    samples = concatenate(parts)
+    if not samples:
+        return samples
+    # Plans from neighbouring states overlap; the last copy of a state has its shortest label.
+    unique = {state.tobytes(): row for row, state in enumerate(samples["boards"])}
+    return {name: column[list(unique.values())] for name, column in samples.items()}
+
+
+def _label_attempt(method: str, expert: Expert, board: Array, game: Playthrough) -> Samples:
+    actions, plan = actions_of(board, game.lurd, expert.pushes), expert.plan(board) or []
+    if method == "improvement":  # Schmidt 5.2.2
+        is_better = game.solved and (not plan or len(actions) < len(plan))
+        return expert.label_plan(board, actions if is_better else plan)
+    solved = game.solved and len(actions) <= 1.5 * len(plan)
+    actions = actions[: int(1.5 * len(plan))]  # his equation 13
+    if method == "dagger":
+        return expert.label_states(states_along(board, actions, expert.pushes))
+    return _explore(expert, board, actions, solved)
+
+
+def label_levels(task: LabellingTask) -> Samples:
+    boards, rng = task.boards(), np.random.default_rng([task.seed, task.first_level])
+    games = play_episodes(task.model, boards, max_moves=100) if task.model else None
+    parts = []
+    for index, board in enumerate(boards):
+        expert = make_expert(task.expert, task.pushes, task.columns, board)
+        samples = _label_attempt(task.method, expert, board, games[index]) if games else {}
+        if not samples or len(samples["boards"]) == 0:
+            samples = expert.demonstrate(board, rng)
+        if samples := expert.thin_out(samples, rng):
+            parts.append(
+                {**samples, "levels": np.full(len(samples["boards"]), task.first_level + index)}
+            )
+    return concatenate(parts)

@@ -1,0 +1,59 @@
+"""Network search: Optuna's TPE with Hyperband, in place of Schmidt's BOHB (2020, 5.2.1)."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import optuna
+from filelock import FileLock
+
+from agents.algorithms.imitation.config import ImitationConfig
+from agents.algorithms.imitation.trainer import ImitationTrainer
+from agents.networks.cpu.threads import training_settings
+from agents.settings import with_changes
+from agents.training.trainer import Means
+from sokoban_env.errors import SokobanError
+from sokoban_env.files import PathLike
+
+
+def _suggest(trial: Any) -> dict[str, Any]:
+    return {
+        "network.channels": trial.suggest_int("network.channels", 16, 64, step=16),
+        "network.blocks": trial.suggest_int("network.blocks", 2, 8),
+        "network.repeats": trial.suggest_int("network.repeats", 1, 2),
+        "network.batch_norm": trial.suggest_categorical("network.batch_norm", [False, True]),
+        "learning_rate": trial.suggest_float("learning_rate", 5e-4, 1e-2, log=True),
+    }
+
+
+def search_networks(
+    dataset: PathLike, out: PathLike, trials: int = 20, epochs: int = 9, seed: int = 0
+) -> dict[str, Any]:
+    """The settings with the lowest policy loss on held-out levels. The study is kept in `out`."""
+    base = ImitationConfig(dataset=str(dataset), seed=seed)
+    ImitationTrainer(base, Means()).held_out_loss()  # a bad dataset fails before a study is made
+
+    def objective(trial: Any) -> float:
+        trainer, loss = ImitationTrainer(with_changes(base, _suggest(trial)), Means()), math.inf
+        for epoch in range(epochs):
+            trainer.iterate(epoch / epochs)
+            loss = trainer.held_out_loss()
+            trial.report(loss, epoch + 1)
+            if epoch + 1 < epochs and trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    Path(out).mkdir(parents=True, exist_ok=True)
+    # Optuna's own lock is a symbolic link, which outlives a killed process and fails on Windows.
+    lock = FileLock(Path(out, ".lock"))
+    journal = optuna.storages.journal.JournalFileBackend(str(Path(out, "study.log")), lock)
+    study = optuna.create_study(
+        study_name="network",
+        storage=optuna.storages.JournalStorage(journal),
+        load_if_exists=True,
+        pruner=optuna.pruners.HyperbandPruner(1, epochs),
+    )
+    study.sampler = optuna.samplers.TPESampler(seed=seed + len(study.trials))
+    with training_settings(base.threads, seed):
+        study.optimize(objective, trials, catch=(SokobanError,))
+    return dict(study.best_params)

@@ -1,1 +1,0 @@
-"""Reading a user's env: what it shows, how it is acted on, and what its wrappers do."""

@@ -1,0 +1,1 @@
+"""The compiled kernels that make the networks fast on a CPU."""

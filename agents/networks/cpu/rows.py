@@ -1,0 +1,97 @@
+"""Passes over (rows, channels) arrays. Channels come in sixteens."""
+
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from agents.networks.cpu.tiles import LANES, add_vector, copy_vector, pair_vectors
+from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.rules import fill
+
+_ZERO, _ONE, _QUARTER, _SLOPE = np.array([0, 1, 0.25, 0.75], np.float32)
+
+
+def array_of(tensor: Tensor) -> Array:
+    return np.ascontiguousarray(tensor.detach().numpy())
+
+
+def empty(*shape: int) -> Array:
+    return torch.empty(shape).numpy()  # torch aligns to cache lines
+
+
+@inner
+def rectify(values: Array, out: Array) -> None:
+    source, target = values.flat, out.flat
+    for index in range(values.size):
+        target[index] = max(source[index], _ZERO)
+
+
+@inner
+def add_where_positive(out: Array, values: Array, gate: Array) -> None:
+    target, source, gates = out.flat, values.flat, gate.flat
+    for index in range(values.size):
+        target[index] += source[index] if gates[index] > 0 else _ZERO
+
+
+@inner
+def total(rows: Array, factor: np.float32, result: Array) -> None:
+    """The sum of the rows, times a factor."""
+    width = rows.shape[1]
+    fill(result, 0)
+    for row in range(len(rows)):
+        for first in range(0, width, LANES):
+            add_vector(result, first, rows, row * width + first)
+    for channel in range(width):
+        result[channel] *= factor
+
+
+@inner
+def spread(rows: Array, values: Array, adds: bool) -> None:
+    """Give every row the values, in place of its own or added to them."""
+    width = rows.shape[1]
+    for row in range(len(rows)):
+        for first in range(0, width, LANES):
+            if adds:
+                add_vector(rows, row * width + first, values, first)
+            else:
+                copy_vector(rows, row * width + first, values, first)
+
+
+@inner
+def pair_channels(rows: Array, out: Array) -> None:
+    """Pair the first half of each row with the second, which must fill a vector at least."""
+    width, half = rows.shape[1], out.shape[1]
+    for row in range(len(rows)):
+        for first in range(0, half, LANES):
+            at = min(first, half - LANES)
+            pair_vectors(out, row * half + at, rows, row * width + at, row * width + half + at)
+
+
+@kernel
+def _squash(values: Array, out: Array, slopes: Array) -> None:
+    source, target, derivative = values.flat, out.flat, slopes.flat
+    for index in range(values.size):
+        shrink = _ONE / np.sqrt(_ONE + _QUARTER * source[index] * source[index])
+        target[index] = _SLOPE * source[index] * shrink
+        derivative[index] = _SLOPE * shrink * shrink * shrink
+
+
+class _Squash(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, values: Tensor) -> Tensor:
+        out, context.slopes = torch.empty(values.shape), torch.empty(values.shape)
+        _squash(array_of(values), out.numpy(), context.slopes.numpy())
+        return out
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> Tensor:
+        return cast(Tensor, gradient * context.slopes)
+
+
+def squash(values: Tensor) -> Tensor:
+    """Much like 1.5 tanh(x / 2), at a tenth of the cost."""
+    if values.is_cpu:
+        return cast(Tensor, _Squash.apply(values))
+    return 0.75 * values * (1 + 0.25 * values.square()).rsqrt()

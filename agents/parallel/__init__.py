@@ -1,0 +1,1 @@
+"""Work on several processes: ranks that train together, workers, and Ray."""

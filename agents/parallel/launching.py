@@ -1,0 +1,139 @@
+"""Forms a team: by starting processes on this machine, or from those that `torchrun` started."""
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import torch.distributed as dist
+
+from agents.parallel.ranks import RankLost, Team
+from sokoban_env.errors import SokobanError
+
+_LOOPBACK = "lo" if sys.platform == "linux" else "lo0"
+
+
+def torchrun_rank() -> int | None:
+    """This process's rank, if torchrun started it as one of several."""
+    is_one_of_several = "TORCHELASTIC_RUN_ID" in os.environ and os.environ["WORLD_SIZE"] != "1"
+    return int(os.environ["RANK"]) if is_one_of_several else None
+
+
+def _lost(cause: str) -> SokobanError:
+    return SokobanError(f"{cause}; the last checkpoint is whole, so go on with --resume")
+
+
+def _start_gloo(**arguments: Any) -> None:
+    """Gloo's threads inherit a scheduling policy under which they wait for their turn.
+
+    Otherwise, with all cores busy, one displaces the thread that holds its lock, and spins until
+    the kernel's next tick: 4 ms for every message.
+    """
+    with ExitStack() as stack:
+        with suppress(AttributeError, OSError):  # only Linux has it, and a sandbox may forbid it
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        dist.init_process_group("gloo", **arguments)
+
+
+@contextmanager
+def torchrun_team() -> Iterator[Team]:
+    if not dist.is_initialized():
+        _start_gloo()  # it stays for later runs of the same script
+    try:
+        yield Team(dist.get_rank(), dist.get_world_size())
+    except RankLost:
+        raise _lost("another rank has died") from None
+
+
+def _join(folder: Path, rank: int, size: int) -> Team:
+    """Ranks on one machine listen on the loopback interface only."""
+    chosen = os.environ.get("GLOO_SOCKET_IFNAME")
+    if sys.platform != "win32":
+        os.environ["GLOO_SOCKET_IFNAME"] = _LOOPBACK
+    try:
+        _start_gloo(store=dist.FileStore(str(folder / "store"), size), rank=rank, world_size=size)
+    finally:
+        os.environ.pop("GLOO_SOCKET_IFNAME", None)
+        os.environ.update({"GLOO_SOCKET_IFNAME": chosen} if chosen else {})
+    return Team(rank, size)
+
+
+def _cause_of_death(folder: Path, workers: list[subprocess.Popen[bytes]]) -> str:
+    deadline = time.monotonic() + 2  # a socket closes a moment before its process ends
+    while time.monotonic() < deadline and all(worker.poll() is None for worker in workers):
+        time.sleep(0.01)
+    for report in folder.glob("error-*"):
+        return f"a training worker failed: {report.read_text()}"
+    return "a training worker died, perhaps for lack of memory"
+
+
+@contextmanager
+def local_team(size: int, follow: Callable[[Team], object]) -> Iterator[Team]:
+    """This process leads, and `size - 1` new ones call `follow`."""
+    if size == 1:
+        yield Team()
+        return
+    if dist.is_initialized():
+        raise SokobanError("torch.distributed is already in use in this process; set jobs=1")
+    try:
+        job = cloudpickle.dumps(follow)
+    except (TypeError, pickle.PicklingError) as error:
+        raise SokobanError(f"cannot send the env or network to other jobs: {error}") from error
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
+    workers: list[subprocess.Popen[bytes]] = []
+    with tempfile.TemporaryDirectory(prefix="sokoban-team-") as name:
+        folder = Path(name)
+        (folder / "job").write_bytes(job)
+        try:
+            for rank in range(1, size):
+                command = [sys.executable, "-m", __name__, name, str(rank), str(size)]
+                workers.append(
+                    subprocess.Popen(
+                        command, stdin=subprocess.PIPE, env=variables, start_new_session=True
+                    )
+                )
+            while len(list(folder.glob("ready-*"))) < size - 1:  # joining would wait for the dead
+                if any(worker.poll() is not None for worker in workers):
+                    raise SokobanError(_cause_of_death(folder, workers))
+                time.sleep(0.02)
+            yield _join(folder, 0, size)
+        except RankLost:
+            raise _lost(_cause_of_death(folder, workers)) from None
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.communicate()
+            if dist.is_initialized():
+                dist.destroy_process_group()
+
+
+def _work(folder: Path, rank: int, size: int) -> None:
+    def exit_with_leader() -> None:
+        os.read(0, 1)  # returns when the leader's end of the pipe closes
+        os._exit(1)
+
+    threading.Thread(target=exit_with_leader, daemon=True).start()
+    try:
+        follow = pickle.loads((folder / "job").read_bytes())
+        (folder / f"ready-{rank}").touch()
+        follow(_join(folder, rank, size))
+    except (RankLost, KeyboardInterrupt):
+        pass
+    except Exception as error:
+        kind = "" if isinstance(error, SokobanError) else f"{type(error).__name__}: "
+        (folder / f"error-{rank}").write_text(kind + " ".join(str(error).split()))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _work(Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3]))

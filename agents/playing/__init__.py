@@ -1,1 +1,0 @@
-"""Agents at play: acting in an env, being scored, and being watched."""

@@ -1,1 +1,0 @@
-"""What any job needs: settings, workers, optional packages, a clock and a progress bar."""
