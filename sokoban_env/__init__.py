@@ -4,7 +4,7 @@ from sokoban_env.env import SokobanEnv
 from sokoban_env.errors import GenerationError, LevelError, LevelWarning, SokobanError
 from sokoban_env.exact import ExactTable
 from sokoban_env.formats import load_levels, save_levels
-from sokoban_env.generation import Curriculum, DifficultyCurriculum, LevelGenerator
+from sokoban_env.generation import Curriculum, DifficultyCurriculum, LevelGenerator, mutate
 from sokoban_env.level import Level, Solution
 from sokoban_env.lurd import is_solution
 from sokoban_env.registration import register_envs
@@ -32,6 +32,7 @@ __all__ = [
     "Transition",
     "is_solution",
     "load_levels",
+    "mutate",
     "save_levels",
 ]
 

@@ -22,13 +22,13 @@ from sokoban_env.rules import (
 
 
 @inner
-def _measure(cells: Array, width: int, goals: Array, steps: Array, queue: Array) -> None:
-    """Set `steps` to each floor cell's distance from the nearest goal."""
+def measure_steps(cells: Array, width: int, starts: Array, steps: Array, queue: Array) -> None:
+    """Set `steps` to each floor cell's distance from the nearest of `starts`."""
     fill(steps, -1)
-    copy_into(queue, goals)
-    for goal in goals:
-        steps[goal] = 0
-    head, count = 0, len(goals)
+    copy_into(queue, starts)
+    for start in starts:
+        steps[start] = 0
+    head, count = 0, len(starts)
     while head < count:
         for direction in range(4):
             beside = queue[head] + offset(direction, width)
@@ -44,7 +44,7 @@ def pull_apart(
 ) -> int:
     """Set up an empty room, whose goals and then player are at `places`. Returns the pulls made."""
     player, pulls = places[-1], 0
-    _measure(cells, width, places[:-1], steps, region.cells)
+    measure_steps(cells, width, places[:-1], steps, region.cells)
     for goal in places[:-1]:
         cells[goal] |= BOX
     while pulls < most:
