@@ -26,6 +26,7 @@ def rules_prompt(env: Any) -> str:
         parts.append(_PLACES)
     if hasattr(env, "has_wrapper_attr") and env.has_wrapper_attr("max_moves"):
         most = env.get_wrapper_attr("max_moves")
-        asked, example = ("one move", "up") if most == 1 else (f"1 to {most} moves", "up, left")
-        parts.append(f"Reply with {asked}, like this: <answer>{example}</answer>")
+        # The example holds no real move, so that a model earns nothing by repeating it.
+        asked, example = ("one move", "MOVE") if most == 1 else (f"1 to {most} moves", "MOVE, MOVE")
+        parts.append(f"End your reply with {asked}, in this format: <answer>{example}</answer>")
     return "\n".join(parts)

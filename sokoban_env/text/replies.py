@@ -1,46 +1,126 @@
 """The moves in a language model's reply."""
 
 import re
+from typing import Any, NamedTuple
 
 from sokoban_env.lurd import LETTERS
-from sokoban_env.rules import DOWN, LEFT, RIGHT, UP
+from sokoban_env.text import cues
+from sokoban_env.text.answers import (
+    Candidate,
+    Rank,
+    after_labels,
+    blank_out,
+    in_json,
+    in_tags,
+    on_final_lines,
+)
+from sokoban_env.text.messages import spoken_text
+from sokoban_env.text.notation import NAMES, Unclear, without_fences
 
-_WORDS = {
-    **dict.fromkeys(("up", "north", "↑"), UP),
-    **dict.fromkeys(("right", "east", "→"), RIGHT),
-    **dict.fromkeys(("down", "south", "↓"), DOWN),
-    **dict.fromkeys(("left", "west", "←"), LEFT),
-}
-_FILLERS = {"move", "moves", "push", "go", "then", "and", "action", "actions", "answer", "text"}
-_TOKEN = re.compile(r"[^\W_]+|[↑→↓←]")
-_BOXED = re.compile(r"\\boxed\s*+\{((?:[^{}]|\{[^{}]*+\})*+)\}")
-_BRACKETS = re.compile(r"(?:\[[^\[\]]*+\][\s,]*+)++|\([^()]*+\)")
+MAX_LENGTH = 20_000  # characters from the start of an answer to the end of its reply
 
-
-def _moves(text: str) -> list[int]:
-    """All of the text must be moves, or else it has none."""
-    moves = []
-    for token in _TOKEN.findall(text):
-        if token in _WORDS:
-            moves.append(_WORDS[token])
-        elif not token.strip(LETTERS):
-            moves += map(LETTERS.index, token)
-        elif token not in _FILLERS:
-            return []
-    return moves
+_MAX_NESTING = 2  # as in JSON within a tag within JSON
+_NAME = f"(?:{'|'.join(NAMES.values())})"
+_STRICT = re.compile(rf"<answer>\s*+{_NAME}(?:\s*+,\s*+{_NAME})*+\s*+</answer>\s*+")
+_CONFLICT = "the reply gives more than one answer"
 
 
-def parse_reply(reply: str) -> list[int]:
-    """The directions that a reply asks for, from 0 (up) to 3 (left); none if it is unclear.
+class Answer(NamedTuple):
+    """What a reply asks for: its `moves` as the letters u, r, d and l, or a `reason` for none."""
 
-    It reads the last `<answer>`, or else the last `\\boxed{}`, the whole reply, or its last
-    brackets that hold moves. What comes before `</think>` is passed over.
+    moves: str
+    reason: str = ""
+
+
+def _opened(found: Candidate, body: str, depth: int) -> Candidate:
+    """A tag or a JSON string may hold an answer that is marked once more."""
+    if found.moves or depth == _MAX_NESTING:
+        return found
+    try:
+        inner = _choose(spoken_text(body), depth + 1)
+    except Unclear:
+        return found
+    is_marked = inner.rank != Rank.FINAL_LINE
+    return found._replace(moves=inner.moves, reason="") if is_marked else found
+
+
+def _candidates(text: str, depth: int) -> list[Candidate]:
+    """In order. Labels and final lines count only outside tags and JSON."""
+    found, end = [], 0
+    for each, body in sorted([*in_json(text), *in_tags(text)]):
+        if each.start >= end:  # not within another
+            found.append(_opened(each, body, depth))
+            end = each.end
+    rest = blank_out(text, found)
+    found = [each for each in found if not cues.is_quoted(text, each.start)]
+    labelled = list(after_labels(rest))
+    final = on_final_lines(rest)
+    is_new = final and not any(each.end > final.start for each in labelled)
+    return sorted([*found, *labelled, *([final] if final and is_new else [])])
+
+
+def _settle(held: Candidate, new: Candidate, between: str) -> Candidate:
+    """What stands as the answer once a reply has gone on from one candidate to the next."""
+    conflict = new._replace(rank=max(held.rank, new.rank), moves="", reason=_CONFLICT)
+    if new.moves and new.moves == held.moves:
+        is_step = held.name == new.name and new.name in ("action", "move")
+        return conflict if is_step and cues.chains(between) else new._replace(rank=conflict.rank)
+    is_revised = cues.revises(between) and (new.rank == held.rank or cues.retracts(between))
+    if new.rank > held.rank or is_revised:
+        return new
+    if new.rank == held.rank:
+        return conflict
+    if new.rank == Rank.PLAN or not new.moves:
+        return held
+    is_prose = not held.moves and held.reason != _CONFLICT and held.rank < Rank.BOXED
+    return new if is_prose else conflict
+
+
+def _choose(text: str, depth: int = 0) -> Candidate:
+    text = without_fences(text)
+    candidates = _candidates(text, depth)
+    if not candidates:
+        raise Unclear("the reply has no answer, such as moves between <answer> and </answer>")
+    held, end = candidates[0], candidates[0].end
+    for new in candidates[1:]:
+        held, end = _settle(held, new, text[end : new.start]), new.end
+    if not held.moves:
+        raise Unclear(held.reason)
+    if cues.retracts(text[held.end :]):
+        raise Unclear("the reply takes its answer back, and gives no other")
+    if cues.goes_on(text[held.end :]):
+        raise Unclear("the words after the answer question it or add to it")
+    return held
+
+
+def read_reply(reply: Any, strict: bool = False, max_length: int | None = None) -> Answer:
+    """The moves that a reply gives as its answer, or the reason that it has no clear one.
+
+    It never raises, and its time is linear in the reply's length.
+
+    Args:
+        reply: text, a chat message, a list of them, or a client's response.
+        strict: accept only what `rules_prompt` asks for: one `<answer>` at the end of the reply,
+            with the words up, down, left and right between commas.
+        max_length: refuse an answer that starts more characters than this before the reply's end.
     """
-    text = reply.lower().rpartition("</think>")[2]
-    if "<answer>" in text:
-        text = text.rpartition("<answer>")[2].partition("</answer>")[0]
-    elif "<think>" in text:  # it never came to an answer
-        return []
-    if boxed := _BOXED.findall(text):
-        return _moves(re.sub(r"\\[a-z]+", " ", boxed[-1]))
-    return next(filter(None, map(_moves, [text, *_BRACKETS.findall(text)[::-1]])), [])
+    try:
+        text = spoken_text(reply)
+        answer = _choose(text)
+    except Unclear as error:
+        return Answer("", str(error))
+    if max_length is not None and len(text) - answer.start > max_length:
+        return Answer("", f"the answer is not within the last {max_length:,} characters")
+    if strict and not _STRICT.fullmatch(text, max(text.find("<answer>"), 0)):
+        return Answer("", "the reply must end with its only <answer>, of words between commas")
+    return Answer(answer.moves)
+
+
+def parse_reply(reply: Any, strict: bool = False) -> list[int]:
+    """The directions that `read_reply` finds, from 0 (up) to 3 (left); none if it is unclear."""
+    return [*map(LETTERS.index, read_reply(reply, strict).moves)]
+
+
+def write_reply(moves: str) -> str:
+    """The reply that `rules_prompt` asks for, from the letters u, r, d and l in either case."""
+    return f"<answer>{', '.join(NAMES[letter] for letter in moves.lower())}</answer>"

@@ -8,25 +8,33 @@ import gymnasium as gym
 from sokoban_env.errors import SokobanError, check_integer
 from sokoban_env.lurd import LETTERS
 from sokoban_env.rules import UP
-from sokoban_env.text.replies import parse_reply
+from sokoban_env.text.replies import MAX_LENGTH, read_reply
 from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
 
-def _report(is_valid: bool, played: str) -> dict[str, Any]:
-    return {"action_is_valid": is_valid, "action_is_effective": bool(played), "moves": played}
+def _report(reason: str, played: str) -> dict[str, Any]:
+    return {
+        "action_is_valid": not reason,
+        "action_is_effective": bool(played),
+        "moves": played,
+        "invalid_reason": reason,
+    }
 
 
 class TextActions(SokobanWrapper):
     """An action is a reply with one or more moves, as `parse_reply` reads them. It never raises.
 
     It plays the first `max_moves`, and stops when the episode ends. Each move is a step of the
-    inner env, so rewards add up. Of a long reply it reads the last `max_length` characters. A reply
+    inner env, so rewards add up. An answer must be in the last `max_length` characters. A reply
     without moves spends one step. `info` has "action_is_valid", "action_is_effective", and in
     "moves" the letters of those that had an effect.
     """
 
-    def __init__(self, env: Env, max_moves: int = 10, max_length: int = 20_000) -> None:
-        super().__init__(env, max_moves=max_moves, max_length=max_length)
+    def __init__(
+        self, env: Env, max_moves: int = 10, max_length: int = MAX_LENGTH, strict: bool = False
+    ) -> None:
+        super().__init__(env, max_moves=max_moves, max_length=max_length, strict=strict)
+        self.strict = strict
         if env.action_space != gym.spaces.Discrete(4):
             raise SokobanError(f"TextActions needs the four moves, not {env.action_space}")
         self.max_moves = check_integer("max_moves", max_moves, 1)
@@ -37,18 +45,18 @@ class TextActions(SokobanWrapper):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | _report(True, "")
+        return observation, info | _report("", "")
 
     def step(self, action: str) -> Step:
-        moves = parse_reply(action[-self.max_length :]) if isinstance(action, str) else []
+        moves, reason = read_reply(action, self.strict, self.max_length)
         if not moves:
             self.game.stand_still()
         total, played = 0.0, ""
-        for direction in moves[: self.max_moves] or [UP]:
+        for direction in [*map(LETTERS.index, moves[: self.max_moves])] or [UP]:
             before = self.game.get_state().player
             observation, reward, terminated, truncated, info = self.env.step(direction)
             total += float(reward)
             played += LETTERS[direction] * (self.game.get_state().player != before)
             if terminated or truncated:
                 break
-        return observation, total, terminated, truncated, info | _report(bool(moves), played)
+        return observation, total, terminated, truncated, info | _report(reason, played)
