@@ -9,9 +9,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sokoban_env.errors import GenerationError, SokobanError, check_integer
-from sokoban_env.generation.by_distance import Aim, Work, borrowed_work, make_rooms
-from sokoban_env.generation.puzzles import Recipe, make_puzzles
+from sokoban_env.errors import GenerationError, SokobanError, check_choice, check_integer
+from sokoban_env.generation.by_distance import MOVES_A_PUSH, Aim, make_rooms
+from sokoban_env.generation.default_style import Recipe, make_levels
+from sokoban_env.generation.layers import Work, borrowed_work
 from sokoban_env.generation.reverse_play import ReversePlay, new_reverse_play
 from sokoban_env.generation.splits import split_number
 from sokoban_env.kernels.backward import LONGEST
@@ -23,6 +24,7 @@ Span: TypeAlias = int | tuple[int, int]  # a number, or a range with both ends i
 Size: TypeAlias = tuple[Span, Span]
 Lengths: TypeAlias = int | tuple[int, int | None]  # None: no upper end
 
+STYLES = ("default", "puzzle")
 MIN_SIDE = 5
 FINAL_STAGE = 100
 _SLICE = 32  # levels per kernel call, which bounds how long Ctrl-C waits
@@ -63,6 +65,10 @@ class LevelGenerator:
     `starts_per_room` levels from each room. A range out of reach raises `GenerationError`; without
     `strict` it gives the nearest levels instead.
 
+    `style="puzzle"` makes levels more like people's: tight rooms with wall islands and grouped
+    goals, where boxes must go out of their way. It always uses the exact search. It improves each
+    room for longer with more `total_positions`, and `walk_steps` sets its number of floor cells.
+
     Levels of different `split`s ("train", "valid" or "test") never have the same walls and goals,
     under any symmetry or shift.
     """
@@ -81,8 +87,10 @@ class LevelGenerator:
     starts_per_room: int = 1
     strict: bool = True
     split: str | None = None
+    style: str = "default"
 
     def __post_init__(self) -> None:
+        check_choice("style", self.style, STYLES)
         starts = check_integer("starts_per_room", self.starts_per_room, 1, 4096)
         if self._aim is None and starts > 1:
             raise SokobanError("starts_per_room needs solution_moves or solution_pushes")
@@ -117,7 +125,7 @@ class LevelGenerator:
         )
 
     @cached_property
-    def _aim(self) -> Aim | None:
+    def _range(self) -> Aim | None:
         by_pushes = self.solution_pushes is not None
         if by_pushes and self.solution_moves is not None:
             raise SokobanError("give solution_moves or solution_pushes, not both")
@@ -128,6 +136,13 @@ class LevelGenerator:
             asked = asked[0], LONGEST
         span = _span("solution_pushes" if by_pushes else "solution_moves", asked, 1, LONGEST)
         return Aim(*span, by_pushes, bool(self.strict))
+
+    @cached_property
+    def _aim(self) -> Aim | None:
+        """What the exact search looks for, or None for Ge's random search."""
+        if self._range or self.style == "default":
+            return self._range
+        return Aim(1, max(self._recipe.depth // MOVES_A_PUSH, 1), True, False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -141,7 +156,7 @@ class LevelGenerator:
     def at_stage(self, stage: int) -> "LevelGenerator":
         """These rooms at a stage from 1 to 100, which sets how deep reverse play goes."""
         progress = (check_integer("stage", stage, 1, FINAL_STAGE) - 1) / (FINAL_STAGE - 1)
-        if self._aim:
+        if self._range:
             if stage < FINAL_STAGE:
                 raise SokobanError("a stage cannot go with solution_moves or solution_pushes")
             return self
@@ -157,7 +172,7 @@ class LevelGenerator:
 
         A range of the generator's own sets the unit, and is where the difficulty stops rising.
         """
-        aim = self._aim or Aim(LONGEST, LONGEST, False, False)
+        aim = self._range or Aim(LONGEST, LONGEST, False, False)
         front = check_integer("the difficulty", front, 1, LONGEST - 1)
         if front >= aim.high:
             return self
@@ -199,6 +214,7 @@ class LevelGenerator:
         recipe, fill = self._recipe, self._fill_by_distance if self._aim else self._fill
         states = min(recipe.positions, (rooms[:1, :1].size // 4) ** min(recipe.boxes[1] + 1, 8))
         states = min(states, 8 * self._aim.high**2) if self._aim else states
+        states = recipe.positions if self.style == "puzzle" else states
         threads = threads or (usable_cores() if len(seeds) * states > _WORTH_THREADS else 1)
         step = _SLICE if threads == 1 else min(_SLICE, max(1, len(seeds) // (4 * threads)))
         parts = [slice(start, start + step) for start in range(0, len(seeds), step)]
@@ -227,7 +243,7 @@ class LevelGenerator:
         recipe = self._recipe
         work = new_reverse_play(self.shape, recipe.boxes[1], recipe.depth, recipe.positions)
         floor = np.empty(rooms[0, 0].size, np.int64)
-        if not make_puzzles(recipe, work, floor, streams, rooms.reshape(len(rooms), -1)):
+        if not make_levels(recipe, work, floor, streams, rooms.reshape(len(rooms), -1)):
             raise self._failure(
                 "use fewer boxes, a larger size, more walk_steps or room tries, or a lower stage"
             )
@@ -238,10 +254,11 @@ class LevelGenerator:
         assert aim is not None
         # With many boxes no search gets far in pushes, and `pull_apart` should take over soon.
         large = aim.strict and not (aim.by_pushes and self._recipe.boxes[0] >= _MANY_BOXES)
+        effort = self._recipe.positions if self.style == "puzzle" else None
         with borrowed_work(flat.shape[2], large) as work:
             while done < len(rooms):
                 arguments = streams[done:], flat[done:], np.zeros_like(flat[0])
-                done += make_rooms(self._recipe, aim, work, *arguments)
+                done += make_rooms(self._recipe, effort, aim, work, *arguments)
                 if not flat[done - 1, 0].any():
                     if aim.strict:
                         raise self._failure(_what_is_in_reach(aim, work))

@@ -9,8 +9,8 @@ import numpy as np
 
 from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.errors import GenerationError, SokobanError, check_integer
-from sokoban_env.generation.by_distance import Work, borrowed_work
 from sokoban_env.generation.edits import edit_room, is_inside
+from sokoban_env.generation.layers import Work, borrowed_work
 from sokoban_env.generation.pulling_apart import measure_steps
 from sokoban_env.generation.splits import ANY_SPLIT, split_name, split_number, split_of
 from sokoban_env.kernels.backward import (

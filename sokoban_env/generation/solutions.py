@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sokoban_env.errors import SokobanError
-from sokoban_env.generation.by_distance import Work, borrowed_work
 from sokoban_env.generation.generator import LevelGenerator
+from sokoban_env.generation.layers import Work, borrowed_work
 from sokoban_env.kernels.backward import LONGEST, add_goal_states, deepen, look_up, open_room
 from sokoban_env.kernels.jit import Array, kernel
 from sokoban_env.lurd import LETTERS, to_lurd
@@ -68,7 +68,7 @@ def solved_board(board: Array) -> Solved:
 
 def solved_level(generator: LevelGenerator, seed: int) -> Solved:
     """The solution is a shortest one, unless the room is too large for a quick search."""
-    if generator.solution_moves or generator.solution_pushes:
+    if generator.solution_moves or generator.solution_pushes or generator.style == "puzzle":
         return solved_board(generator.rooms(np.array([seed], np.uint64), 1)[0, 0])
     board, pushes = generator.played_backwards(seed)
     return _shortest(board, False) or Solved(

@@ -1,4 +1,4 @@
-"""Ge's algorithm 3.1: try rooms and placements until reverse play yields a puzzle."""
+"""The default style, Ge's algorithm 3.1: try rooms and goals until reverse play gives a level."""
 
 from typing import NamedTuple
 
@@ -35,7 +35,8 @@ def pick(stream: Array, span: tuple[int, int]) -> int:
 
 
 @inline
-def _can_leave(cells: Array, width: int, goal: int) -> bool:
+def can_leave(cells: Array, width: int, goal: int) -> bool:
+    """Whether a box could be pulled off this cell."""
     free = False
     for direction in range(4):
         free |= can_pull(cells, goal, offset(direction, width))
@@ -54,7 +55,7 @@ def place_goals(
         other = index + below(rng, len(floor) - index)
         floor[index], floor[other] = floor[other], floor[index]
     for goal in floor[:boxes]:
-        if not recipe.allow_box_on_goal and not _can_leave(cells, width, goal):
+        if not recipe.allow_box_on_goal and not can_leave(cells, width, goal):
             return False
     for goal in floor[:boxes]:
         cells[goal] |= GOAL
@@ -96,7 +97,7 @@ def _try_placement(
 
 
 @kernel
-def make_puzzles(
+def make_levels(
     recipe: Recipe, work: ReversePlay, floor: Array, streams: Array, boards: Array
 ) -> bool:
     """Fill (n, cells) `boards`, one from each stream. Returns False if one could not be made."""
