@@ -11,13 +11,13 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-_FEATURES = (config.CPU_FEATURES or "") if config.CPU_NAME else get_host_cpu_features()
-_WIDE = "+avx512f" in _FEATURES.split(",")
-HAS_BFLOAT16 = _WIDE and "+avx512bf16" in _FEATURES.split(",")
+from sokoban_env.kernels.target import has_feature
+
+_WIDE = has_feature("avx512f")
+HAS_BFLOAT16 = _WIDE and has_feature("avx512bf16")
 LANES = 16 if _WIDE else 8
 TILE_ROWS = 4
 _VECTOR_COUNTS = (4, 3, 2, 1) if _WIDE else (2,)  # more would spill registers
