@@ -1,11 +1,11 @@
 """Pull boxes off their goals by random depth-first search, and keep the best-scoring state."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sokoban_env.kernels.jit import Array, inline, inner
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.kernels.prng import below, mix
 from sokoban_env.rules import BOX, GOAL, copy_into, fill, is_open, offset, shift_box
 
@@ -61,40 +61,112 @@ def _is_new(visited: Array, key: np.uint64) -> bool:
 
 
 @inline
-def _relocate(work: ReversePlay, cells: Array, source: int, target: int) -> np.uint64:
+def _relocate(cells: Array, boxes: Array, box_at: Array, source: int, target: int) -> np.uint64:
     """Move a box, unless the two cells are equal. Returns the change to the state's hash."""
     if source == target:
         return np.uint64(0)
     shift_box(cells, source, target)
-    work.box_at[target] = work.box_at[source]
-    work.boxes[work.box_at[target]] = target
+    box = box_at[source]
+    box_at[target] = box
+    boxes[box] = target
     return mix(source) ^ mix(target)
 
 
 @inline
-def _manhattan(coordinates: Array, first: int, second: int) -> int:
+def _manhattan(coordinates: Array, first: int, second: int) -> Any:
     rows = abs(coordinates[first, 0] - coordinates[second, 0])
-    return int(rows + abs(coordinates[first, 1] - coordinates[second, 1]))
+    return rows + abs(coordinates[first, 1] - coordinates[second, 1])
 
 
-@inline
-def _record_pull(work: ReversePlay, cells: Array, frame: Array, source: int, target: int) -> None:
-    box = work.box_at[source]
-    frame[_SOURCE], frame[_TARGET] = source, target
-    frame[_SWAPS] += box != frame[_LAST_BOX]
-    frame[_LAST_BOX] = box
-    frame[_DISTANCE] += _manhattan(work.coordinates, target, work.goals[box])
-    frame[_DISTANCE] -= _manhattan(work.coordinates, source, work.goals[box])
-    frame[_ON_GOALS] += int(cells[target] & GOAL != 0) - int(cells[source] & GOAL != 0)
+@kernel
+def _search(
+    work: ReversePlay,
+    cells: Array,
+    width: int,
+    count: int,
+    slots: int,
+    limits: tuple[int, int, bool],
+    stream: Array,
+) -> tuple[int, int]:
+    """Depth-first search from the first frame, with `count` boxes and `slots` fingerprints.
 
-
-@inline
-def _score(frame: Array, cells: Array, boxes: int, allow_on_goal: bool) -> int:
-    """Box swaps times total displacement. Boxes that only traded goals make no puzzle."""
-    on_goal = frame[_ON_GOALS] > 0 or cells[frame[_PLAYER]] & GOAL != 0
-    if frame[_ON_GOALS] == boxes or (on_goal and not allow_on_goal):
-        return 0
-    return int(frame[_SWAPS] * frame[_DISTANCE])
+    A first run compiles this and little else, so it avoids what numba is slow to compile: views
+    of rows, assignments of tuples, and helpers that take all of `work`.
+    """
+    goals, boxes, best, box_at, coordinates, frontier, path, best_path, visited = work
+    max_depth, max_states, allow_on_goal = limits
+    visited = visited[:slots]
+    fill(visited, 0)
+    _is_new(visited, mix(~frontier[0, _PLAYER]))
+    key = np.uint64(0)
+    top = states = 1
+    applied = best_score = 0
+    while top > 0 and states < max_states:
+        top -= 1
+        while applied > frontier[top, _DEPTH]:
+            applied -= 1
+            key ^= _relocate(cells, boxes, box_at, path[applied, 1], path[applied, 0])
+        path[applied, 0] = frontier[top, _SOURCE]
+        path[applied, 1] = frontier[top, _TARGET]
+        key ^= _relocate(cells, boxes, box_at, path[applied, 0], path[applied, 1])
+        applied += 1
+        player = frontier[top, _PLAYER]
+        parent_box = frontier[top, _LAST_BOX]
+        parent_swaps = frontier[top, _SWAPS]
+        parent_distance = frontier[top, _DISTANCE]
+        parent_on_goals = frontier[top, _ON_GOALS]
+        shuffle = below(stream, 16)
+        for choice in range(4):
+            step = offset((shuffle + (choice if shuffle & 4 else -choice)) & 3, width)
+            ahead = player + step
+            if not is_open(cells, ahead):
+                continue
+            behind = player - step
+            options = 2 if cells[behind] & BOX else 1
+            for option in range(options):
+                pull = options == 2 and option == shuffle >> 3
+                change = mix(behind) ^ mix(player) if pull else np.uint64(0)
+                if not _is_new(visited, key ^ change ^ mix(~ahead)):
+                    continue
+                states += 1
+                source = target = 0
+                box = parent_box
+                swaps = parent_swaps
+                distance = parent_distance
+                on_goals = parent_on_goals
+                if pull:
+                    source = behind
+                    target = player
+                    box = box_at[source]
+                    swaps += box != parent_box
+                    distance += _manhattan(coordinates, target, goals[box])
+                    distance -= _manhattan(coordinates, source, goals[box])
+                    on_goals += (cells[target] & GOAL != 0) - (cells[source] & GOAL != 0)
+                frontier[top, _PLAYER] = ahead
+                frontier[top, _SOURCE] = source
+                frontier[top, _TARGET] = target
+                frontier[top, _LAST_BOX] = box
+                frontier[top, _SWAPS] = swaps
+                frontier[top, _DISTANCE] = distance
+                frontier[top, _ON_GOALS] = on_goals
+                frontier[top, _DEPTH] = applied
+                top += applied < max_depth
+                # Boxes that only traded goals make no puzzle.
+                if swaps * distance <= best_score or on_goals == count:
+                    continue
+                if allow_on_goal or not (on_goals or cells[ahead] & GOAL):
+                    best_score = swaps * distance
+                    copy_into(best, boxes)
+                    best[count] = ahead
+                    if pull:
+                        best[box] = target
+                    for at in range(applied):
+                        best_path[at, 0] = path[at, 0]
+                        best_path[at, 1] = path[at, 1]
+                    best_path[applied, 0] = source
+                    best_path[applied, 1] = target
+                    best_path[applied + 1, 0] = -1
+    return best_score, states
 
 
 @inner
@@ -108,65 +180,21 @@ def play_in_reverse(
 ) -> tuple[int, int]:
     """Search from boxes on `work.goals`. Returns the best score and the states visited.
 
-    `start` is (player, boxes, an upper bound on states); `limits` is (depth, states, whether boxes
-    may end on goals). The best state is left in `work.best`, and `cells` is left without boxes.
+    A state's score is its box swaps times its boxes' total displacement. `start` is (player, boxes,
+    an upper bound on states); `limits` is (depth, states, whether boxes may end on goals). The best
+    state is left in `work.best`, and `cells` is left without boxes.
     """
     player, boxes, state_bound = start
-    max_depth, max_states, allow_on_goal = limits
     slots = len(work.visited)
     while slots > 4 * state_bound + 64:  # clearing the table would dominate in small rooms
         slots //= 2
-    visited, frontier, path = work.visited[:slots], work.frontier, work.path
-    fill(visited, 0)
-    key = np.uint64(0)
     for box in range(boxes):
         work.boxes[box], work.box_at[work.goals[box]] = work.goals[box], box
         cells[work.goals[box]] |= BOX
-    _is_new(visited, mix(~player))
-    fill(frontier[0], 0)
-    frontier[0, _PLAYER], frontier[0, _LAST_BOX], frontier[0, _ON_GOALS] = player, -1, boxes
-    top, applied, states, best_score = 1, 0, 1, 0
-    parent = frontier[len(frontier) - 1]
-    while top > 0 and states < max_states:
-        top -= 1
-        copy_into(parent, frontier[top])
-        while applied > parent[_DEPTH]:
-            applied -= 1
-            key ^= _relocate(work, cells, path[applied, 1], path[applied, 0])
-        path[applied, 0], path[applied, 1] = parent[_SOURCE], parent[_TARGET]
-        key ^= _relocate(work, cells, parent[_SOURCE], parent[_TARGET])
-        applied += 1
-        player = parent[_PLAYER]
-        shuffle = below(stream, 16)
-        for choice in range(4):
-            step = offset((shuffle + (choice if shuffle & 4 else -choice)) & 3, width)
-            if not is_open(cells, player + step):
-                continue
-            options = 2 if cells[player - step] & BOX else 1
-            for option in range(options):
-                pull = options == 2 and option == shuffle >> 3
-                change = mix(player - step) ^ mix(player) if pull else np.uint64(0)
-                if not _is_new(visited, key ^ change ^ mix(~(player + step))):
-                    continue
-                states += 1
-                child = frontier[top]
-                copy_into(child, parent)
-                child[_PLAYER], child[_DEPTH] = player + step, applied
-                child[_SOURCE] = child[_TARGET] = 0
-                if pull:
-                    _record_pull(work, cells, child, player - step, player)
-                score = _score(child, cells, boxes, allow_on_goal)
-                if score > best_score:
-                    best_score = score
-                    copy_into(work.best, work.boxes)
-                    work.best[boxes] = player + step
-                    if pull:
-                        work.best[child[_LAST_BOX]] = player
-                    for at in range(applied):
-                        work.best_path[at, 0], work.best_path[at, 1] = path[at, 0], path[at, 1]
-                    copy_into(work.best_path[applied], child[_SOURCE : _TARGET + 1])
-                    work.best_path[applied + 1, 0] = -1
-                top += applied < max_depth
+    first = work.frontier[0]
+    fill(first, 0)
+    first[_PLAYER], first[_LAST_BOX], first[_ON_GOALS] = player, -1, boxes
+    result = _search(work, cells, width, boxes, slots, limits, stream)
     for box in range(boxes):
         cells[work.boxes[box]] ^= BOX
-    return best_score, states
+    return result
