@@ -3,10 +3,10 @@
 import time
 from typing import Any
 
-from numba.core import event
+from sokoban_env.kernels.internals import Listener, listen
 
 
-class _Stoppages(event.Listener):
+class _Stoppages(Listener):
     def __init__(self) -> None:
         self.depth, self.since, self.total = 0, 0.0, 0.0
 
@@ -22,7 +22,7 @@ class _Stoppages(event.Listener):
 
 
 _STOPPAGES = _Stoppages()
-event.register("numba:compiler_lock", _STOPPAGES)
+listen("numba:compiler_lock", _STOPPAGES)
 
 
 def clock() -> float:

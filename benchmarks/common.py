@@ -11,10 +11,13 @@ import tarfile
 from pathlib import Path
 
 from sokoban_env import LevelGenerator, load_levels
+from sokoban_env.kernels.interpreter import stop_interpreting
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "857612d"
+RELEASE = "bddfbcd"
 BOXOBAN = ("boxoban/unfiltered/test", "boxoban/medium/valid", "boxoban/hard")  # for reporting only
+
+stop_interpreting()  # so that one call before a timing compiles all that it needs
 
 
 def data(name=""):

@@ -14,6 +14,7 @@ from agents.search.solving import GUIDED_SOLVERS, SOLVERS, solve
 from sokoban_cli.options import tell
 from sokoban_env import ExpertInfo, LevelGenerator, PushActions, load_levels, save_levels
 from sokoban_env.deadlocks import TESTS
+from sokoban_env.kernels.interpreter import stop_interpreting
 from sokoban_env.observations import OBSERVATIONS
 from sokoban_env.rewards import PRESETS
 from sokoban_env.wrappers import EndOnDeadlock, RandomSymmetry
@@ -79,6 +80,7 @@ def precompile(
     ] = True,
 ) -> None:
     """Compile the kernels now, so that later runs start at once: for images and clusters."""
+    stop_interpreting()
     stages = {"environments": _envs, "solvers": _solvers}
     if with_agents and find_spec("stable_baselines3"):
         stages |= {"models": _models, "trainers": _trainers}

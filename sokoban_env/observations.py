@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 
 from sokoban_env.errors import SokobanError, check_choice, check_integer
-from sokoban_env.kernels.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, light
 from sokoban_env.rendering.sprites import draw_boards, read_boards
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER
 from sokoban_env.symbols import SymbolsLike
@@ -17,7 +17,7 @@ _PLANE_FLAGS = np.array([FLOOR, BOX, PLAYER, GOAL], np.uint8)
 _PROPOSITION_FLAGS = np.array([FLOOR, BOX, GOAL, PLAYER], np.uint8)
 
 
-@kernel
+@light
 def _unpack(boards: Array, observations: Array) -> None:
     """Spread each cell's four flags over the four bytes of one little-endian word."""
     cells, words = boards.flat, observations.view(np.uint32).flat
@@ -37,7 +37,7 @@ def boards_of(observations: Array) -> Array:
     return np.asarray(observations.astype(np.uint8) @ _PROPOSITION_FLAGS)
 
 
-@kernel
+@light
 def _separate(boards: Array, observations: Array) -> None:
     for index in range(len(boards)):
         cells = boards[index]

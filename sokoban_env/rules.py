@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from sokoban_env.kernels.jit import Array, inline, kernel
+from sokoban_env.kernels.jit import Array, inline, light
 
 WALL, FLOOR, BOX, GOAL, PLAYER = 0, 1, 2, 4, 8
 UP, RIGHT, DOWN, LEFT = range(4)
@@ -51,7 +51,7 @@ def can_pull(cells: Array, box: int, step: int) -> bool:
     return is_open(cells, box + step) and is_open(cells, box + 2 * step)
 
 
-@kernel
+@light
 def move(cells: Array, width: int, player: int, direction: int) -> tuple[int, int]:
     """Walk or push one cell. Returns the player's cell and the event flags."""
     step = offset(direction, width)
@@ -75,7 +75,7 @@ def goals_gained(events: int) -> int:
     return (events & ONTO_GOAL != 0) - (events & OFF_GOAL != 0)
 
 
-@kernel
+@light
 def survey(cells: Array) -> tuple[int, int]:
     """Returns the player's cell and the number of goals without a box."""
     player = empty_goals = 0
@@ -122,7 +122,7 @@ def new_region(size: int) -> Region:
     return Region(np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(1, np.int64))
 
 
-@kernel
+@light
 def reach(region: Region, cells: Array, width: int, player: int) -> int:
     """Flood from the player without pushing. Returns the number of cells reached."""
     queue, stamps = region.cells, region.stamps

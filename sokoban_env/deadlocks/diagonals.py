@@ -6,7 +6,7 @@ test says nothing if there is a spare.
 """
 
 from sokoban_env.deadlocks.squares import Maze
-from sokoban_env.kernels.jit import Array, inline, kernel
+from sokoban_env.kernels.jit import Array, inline, light
 from sokoban_env.rules import BOX, FLOOR, GOAL, WALL, is_open
 
 
@@ -18,7 +18,7 @@ def _is_locked(cells: Array, centre: int, row_step: int, column_step: int) -> bo
     return not is_open(cells, first + column_step) or cells[first] == cells[second] == WALL
 
 
-@kernel
+@light
 def has_dead_diagonal(maze: Maze, cells: Array) -> bool:
     width = maze.width
     for centre in range(0 if maze.spare[0] else len(cells)):

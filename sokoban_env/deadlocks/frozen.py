@@ -1,7 +1,7 @@
 """Frozen boxes, which hold each other in place on both axes (Kröger 2024, 4.2.1)."""
 
 from sokoban_env.deadlocks.squares import Maze
-from sokoban_env.kernels.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.jit import Array, inline, inner, light
 from sokoban_env.rules import BOX, GOAL, WALL, find_all, is_open, offset
 
 
@@ -40,7 +40,7 @@ def _is_lost(maze: Maze, cells: Array, count: int) -> bool:
     return bool(lost > maze.spare[0])
 
 
-@kernel
+@light
 def has_frozen_deadlock(maze: Maze, cells: Array) -> bool:
     """Whether frozen boxes off goals, with those on dead squares, outnumber the spares."""
     return _is_lost(maze, cells, find_all(cells, BOX, maze.cluster))

@@ -14,7 +14,7 @@ from sokoban_env.kernels.box_paths import (
     spread,
     steps_to,
 )
-from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.kernels.jit import Array, inner, kernel, light
 from sokoban_env.kernels.prng import mix
 from sokoban_env.rules import BOX, FLOOR, GOAL
 
@@ -53,7 +53,7 @@ def pull_from_goals(maze: Maze, cells: Array, skip_filled: bool) -> None:
     spread(maze.paths, maze.empty, maze.width, True)
 
 
-@kernel
+@light
 def load_maze(maze: Maze, cells: Array) -> None:
     """Analyse the level that `cells` is a state of."""
     spare, signature = 0, np.uint64(0)

@@ -1,21 +1,22 @@
-"""Explains the wait, once in a process, when kernels take long to compile."""
+"""Explains the wait, once in a process, when a kernel takes long to compile."""
 
 import logging
 import threading
-import time
 from typing import Any
 
-from numba.core import event
+from sokoban_env.kernels.internals import Listener
 
-_PATIENCE_SECONDS = 1.5
-_PACKAGES = ("sokoban_env.", "agents.")
+_PATIENCE_SECONDS = 0.7
 
 
-class CompileNotice(event.Listener):
-    """Logs a warning, which reaches stderr unless the program has set up logging."""
+class CompileNotice(Listener):
+    """Logs a warning, which reaches stderr unless the program has set up logging.
+
+    Light kernels give none: their turn comes in some later `reset` or `step`, which never print.
+    """
 
     def __init__(self) -> None:
-        self._depth, self._spent, self._since, self._told = 0, 0.0, 0.0, False
+        self._depth, self._told = 0, False
         self._timer: threading.Timer | None = None
 
     def _tell(self) -> None:
@@ -24,10 +25,9 @@ class CompileNotice(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         self._depth += 1  # numba's lock keeps other threads out
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if self._depth == 1 and module.startswith(_PACKAGES) and not self._told:
-            self._since = time.monotonic()
-            self._timer = threading.Timer(max(_PATIENCE_SECONDS - self._spent, 0), self._tell)
+        is_heavy = getattr(compilation.data.get("dispatcher"), "is_heavy", False)
+        if self._depth == 1 and is_heavy and not self._told:
+            self._timer = threading.Timer(_PATIENCE_SECONDS, self._tell)
             self._timer.daemon = True
             self._timer.start()
 
@@ -36,4 +36,3 @@ class CompileNotice(event.Listener):
         if self._depth == 0 and self._timer:
             self._timer.cancel()
             self._timer = None
-            self._spent += time.monotonic() - self._since

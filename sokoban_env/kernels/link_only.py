@@ -1,18 +1,24 @@
 """Compiles a function that only kernels call no further than to LLVM's intermediate form.
 
 numba would optimise it and make machine code of it, and then do both again within each caller.
-This rests on numba's internals, the same from 0.60 to 0.68; if they are gone, its own way serves.
+This rests on numba's internals, the same from 0.60 to 0.68. Later versions go their own way.
 """
 
 import llvmlite.binding
-from numba.core import codegen
-from numba.core.compiler import Compiler
+import numba
 
+from sokoban_env.kernels.internals import internal
+
+_BASES = internal("codegen:JITCodeLibrary", object), internal("compiler:Compiler", object)
 _NEEDED = ("_optimize_final_module", "_finalize_final_module", "_get_module_for_linking")
-IS_POSSIBLE = all(hasattr(codegen.JITCodeLibrary, name) for name in _NEEDED)
+IS_POSSIBLE = (
+    tuple(map(int, numba.__version__.split(".")[:2])) <= (0, 68)
+    and all(hasattr(_BASES[0], name) for name in _NEEDED)
+    and hasattr(_BASES[1], "compile_extra")
+)
 
 
-class _Library(codegen.JITCodeLibrary):
+class _Library(_BASES[0]):  # type: ignore[misc, valid-type]
     def _optimize_functions(self, _: object) -> None:
         pass
 
@@ -30,7 +36,7 @@ class _Library(codegen.JITCodeLibrary):
         super()._finalize_final_module()
 
 
-class LinkOnly(Compiler):
+class LinkOnly(_BASES[1]):  # type: ignore[misc, valid-type]
     def compile_extra(self, function: object) -> object:
         name = getattr(function, "__qualname__", "")
         self.state.library = _Library(self.state.targetctx.codegen(), name)

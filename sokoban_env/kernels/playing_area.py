@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.kernels.jit import Array, inner, light
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL, copy_into, fill, offset
 
 VALID, NO_PLAYER, MANY_PLAYERS, OPEN, NO_GOALS, FEW_BOXES = range(6)
@@ -38,7 +38,7 @@ def _flood(drawn: Array, width: int, player: int, cells: Array, queue: Array) ->
     return FEW_BOXES if boxes < goals else VALID
 
 
-@kernel
+@light
 def _trim(drawings: Array, width: int, cells: Array, queue: Array, verdicts: Array) -> None:
     for index in range(len(drawings)):
         drawn = drawings[index]

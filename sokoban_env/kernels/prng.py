@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sokoban_env.kernels.jit import Array, inline
+from sokoban_env.kernels.jit import Array, inline, signed
 
 STREAM_STEP = np.uint64(0x9E3779B97F4A7C15)
 
@@ -20,7 +20,7 @@ def draw_seeds(rng: np.random.Generator, count: int) -> Array:
 @inline
 def mix(value: int | np.uint64) -> np.uint64:
     """Scramble 64 bits; also the hash of a cell number."""
-    bits = np.uint64(value) + STREAM_STEP
+    bits = np.uint64(np.int64(value)) + STREAM_STEP
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -36,7 +36,7 @@ def next_bits(stream: Array) -> np.uint64:
 def below(stream: Array, bound: int) -> int:
     """A whole number in [0, bound), for bounds below 2**32."""
     high = next_bits(stream) >> np.uint64(32)
-    return int(np.int64((high * np.uint64(bound)) >> np.uint64(32)))
+    return signed((high * np.uint64(bound)) >> np.uint64(32))
 
 
 @inline

@@ -5,7 +5,7 @@ A push is numbered `4 * cell + direction`, where `cell = row * width + column` h
 
 import numpy as np
 
-from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.kernels.jit import Array, inner, light
 from sokoban_env.rules import (
     BOX,
     PLAYER,
@@ -37,7 +37,7 @@ def walking_distances(region: Region, cells: Array, width: int, start: int, step
     return count
 
 
-@kernel
+@light
 def route_push(
     region: Region, steps: Array, cells: Array, width: int, player: int, push: int, route: Array
 ) -> int:
@@ -59,7 +59,7 @@ def route_push(
     return length + 1
 
 
-@kernel
+@light
 def apply_push(cells: Array, width: int, player: int, push: int) -> int:
     """Make a legal push without the walk. Returns the player's cell."""
     box = push >> 2
@@ -69,7 +69,7 @@ def apply_push(cells: Array, width: int, player: int, push: int) -> int:
     return box
 
 
-@kernel
+@light
 def _mark_legal(region: Region, boards: Array, width: int, masks: Array) -> None:
     for index in range(len(boards)):
         cells = boards[index]
