@@ -33,6 +33,13 @@ def subclass(arguments):
         row(name, f"{len(steps):,}", sum(step[-1]["success"] for step in steps))
 
 
+def surface(arguments):
+    theirs, ours = _theirs(arguments, "surface"), _ours("surface")
+    if differing := [name for name in theirs if name not in ours or ours[name] != theirs[name]]:
+        sys.exit(f"these differ from gym-sokoban's: {', '.join(differing)}")
+    print(f"\n{len(theirs)} attributes and results agree with gym-sokoban's class")
+
+
 def speed(arguments):
     header("6x6, one box", "gym-sokoban, µs", "Ours", "Ratio")
     times = _theirs(arguments, "subclass_seconds"), _ours("subclass_seconds")
@@ -100,4 +107,6 @@ def learning(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, subclass, speed, variants, learning, peers=".venv-peers", steps=150_000)
+    run_parts(
+        __doc__, subclass, surface, speed, variants, learning, peers=".venv-peers", steps=150_000
+    )

@@ -79,6 +79,23 @@ def subclass_play(given):
     return steps
 
 
+def surface():
+    """The class's attributes, and what its methods give, apart from the rooms themselves."""
+    env = SokobanEnv((6, 7), num_boxes=1)
+    env.step(0)
+    names = [name for name in dir(env) if not name.startswith("_")]
+    plain = int, float, str, tuple, type(None)
+    values = {name: getattr(env, name) for name in names}
+    return {
+        **{name: each if isinstance(each, plain) else "..." for name, each in values.items()},
+        "str": str(env),
+        "seed(3)": [env.seed(3), env.np_random.random()],
+        "actions": env.get_action_meanings(),
+        "spaces": [str(env.action_space), str(env.observation_space)],
+        "tiny": env.render("tiny_rgb_array", scale=3).shape,
+    }
+
+
 def subclass_seconds():
     """For a reset, and for a step."""
     env, seconds = TextEnv(dim_room=(6, 6), num_boxes=1, max_steps=10**9), []

@@ -1,11 +1,14 @@
 """A stand-in for gym-sokoban's `SokobanEnv`. Its attributes are the state, as subclasses expect."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
+from sokoban_env.compat.pictures import TILE, room_to_rgb, room_to_tiny_world_rgb
 from sokoban_env.compat.rooms import (
     EMPTY_GOAL,
     LOOSE_BOX,
@@ -15,17 +18,15 @@ from sokoban_env.compat.rooms import (
     generate_room,
 )
 from sokoban_env.env import check_action
-from sokoban_env.errors import check_choice, check_integer
+from sokoban_env.errors import check_choice
 from sokoban_env.kernels.jit import Array
 from sokoban_env.nine_actions import action_info, action_names
-from sokoban_env.rendering.sprites import draw_boards
 from sokoban_env.rendering.window import Window
-from sokoban_env.rules import PUSHED, RIGHT, move
+from sokoban_env.rules import PUSHED, RIGHT, WALL, move
 
 ACTION_LOOKUP = action_names()
 CHANGE_COORDINATES = {0: (-1, 0), 1: (1, 0), 2: (0, -1), 3: (0, 1)}
-_MODES = ("rgb_array", "human", "tiny_rgb_array", "tiny_human")
-_TILE = 16
+RENDERING_MODES = ["rgb_array", "human", "tiny_rgb_array", "tiny_human", "raw"]
 
 
 @cache
@@ -35,18 +36,27 @@ def _events(ahead: int, beyond: int) -> int:
     return move(board_of([1, 1, 1], codes), 3, 0, RIGHT)[1]
 
 
-class SokobanEnv:
+class SokobanEnv(gym.Env[Any, Any]):
     """Nine actions, four results from `step`, and pictures of 16 pixels a cell.
 
+    It has the attributes of a Gymnasium env, but `reset`, `step` and `render` are the old gym's.
     A subclass's `reset` may write `room_fixed`, `room_state`, `box_mapping`, `player_position`,
     `num_env_steps`, `reward_last` and `boxes_on_target`. `room_options` go to `generate_room`.
     """
 
-    metadata = {"render.modes": _MODES}  # noqa: RUF012
+    metadata = {  # noqa: RUF012
+        key: ["human", "rgb_array", "tiny_human", "tiny_rgb_array", "raw"]
+        for key in ("render.modes", "render_modes")
+    }
+    reward_range = (-float("inf"), float("inf"))
     room_fixed: Array
     room_state: Array
     player_position: Array
     num_env_steps: int
+    # Defaults for subclasses that have an `__init__` of their own and never call this one.
+    viewer: Window | None = None
+    _room_options: Mapping[str, Any] = {}
+    _room_seeds: np.random.Generator | None = None
 
     def __init__(
         self,
@@ -63,39 +73,42 @@ class SokobanEnv:
         self.reward_box_on_target, self.penalty_box_off_target = 1, -1
         self.reward_last: float = 0
         self.boxes_on_target = 0
-        self.viewer: Window | None = None
         self.action_space = Discrete(len(ACTION_LOOKUP))
-        self.observation_space = Box(0, 255, (*(_TILE * side for side in dim_room), 3), np.uint8)
+        self.observation_space = Box(0, 255, (*(TILE * side for side in dim_room), 3), np.uint8)
         self._room_options = room_options
         if reset:
             self.reset()
 
-    @property
-    def unwrapped(self) -> "SokobanEnv":
-        return self
-
-    def seed(self, seed: int | None = None) -> list[int | None]:
-        """Unlike gym-sokoban's, this decides the rooms of later resets."""
+    def seed(self, seed: int | None = None) -> list[int]:
+        """Unlike gym-sokoban's, this decides the rooms of later resets. Returns `[seed]`."""
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**63))
         self.np_random = self._room_seeds = np.random.default_rng(seed)
         return [seed]
 
-    def reset(self, second_player: bool = False, render_mode: str = "rgb_array") -> Any:
-        seeds = getattr(self, "_room_seeds", None)
-        options: dict[str, Any] = {"seed": seeds and int(seeds.integers(2**63))}
+    def _next_seed(self) -> int | None:
+        return None if self._room_seeds is None else int(self._room_seeds.integers(2**63))
+
+    def reset(self, second_player: bool = False, render_mode: str = "rgb_array") -> Any:  # type: ignore[override]
+        """Start in a new room, and return it as `render(render_mode)` does."""
         self.room_fixed, self.room_state, self.box_mapping, *_ = generate_room(
             dim=self.dim_room,
             num_steps=self.num_gen_steps,
             num_boxes=self.num_boxes,
             second_player=second_player,
-            **options | self._room_options,
+            **{"seed": self._next_seed(), **self._room_options},
         )
         self.player_position = np.argwhere(self.room_state == THE_PLAYER)[0]
+        return self._start(render_mode)
+
+    def _start(self, render_mode: str) -> Any:
         self.num_env_steps = self.reward_last = self.boxes_on_target = 0
         return self.render(render_mode)
 
-    def step(
+    def step(  # type: ignore[override]
         self, action: int, observation_mode: str = "rgb_array"
     ) -> tuple[Any, float, bool, dict[str, Any]]:
+        """Returns `render(observation_mode)`, the reward, whether the episode is over, and info."""
         action = check_action(action, len(ACTION_LOOKUP))
         self.num_env_steps += 1
         self.old_box_position: tuple[int, int] | None = None
@@ -115,8 +128,11 @@ class SokobanEnv:
         state, (down, right) = self.room_state, CHANGE_COORDINATES[(action - 1) % 4]
         row, column = int(self.player_position[0]), int(self.player_position[1])
         ahead, beyond = (row + down, column + right), (row + 2 * down, column + 2 * right)
-        first = state.item(ahead)
-        events = _events(first, state.item(beyond) if first and may_push else 0)
+        try:
+            first = state.item(ahead)
+            events = _events(first, state.item(beyond) if first and may_push else 0)
+        except IndexError:  # a hand-made room with no wall below or to the right
+            return 0
         if events:
             state[row, column], state[ahead] = self.room_fixed[row, column], THE_PLAYER
             self.player_position = np.array(ahead)
@@ -156,14 +172,22 @@ class SokobanEnv:
 
     def get_image(self, mode: str, scale: int = 1) -> Array:
         """`scale` is the pixels a cell of the "tiny_" modes, which have plain colours."""
-        board = board_of(self.room_fixed, self.room_state)
-        if not mode.startswith("tiny_"):
-            return draw_boards(board, _TILE)
-        return draw_boards(board, 1).repeat(check_integer("scale", scale, 1), 0).repeat(scale, 1)
+        if mode.startswith("tiny_"):
+            return room_to_tiny_world_rgb(self.room_state, self.room_fixed, scale)
+        return room_to_rgb(self.room_state, self.room_fixed)
 
     def render(self, mode: str = "human", close: bool | None = None, scale: int = 1) -> Any:
-        if mode not in _MODES:
-            check_choice("the mode", mode, _MODES)
+        """Return a picture, or show it in a window in the "human" modes.
+
+        The mode "raw" gives four int8 arrays of 0 and 1: walls, goals, boxes and player.
+        """
+        if mode not in RENDERING_MODES:
+            check_choice("the mode", mode, RENDERING_MODES)
+        if mode == "raw":
+            fixed, state = self.room_fixed, self.room_state
+            boxes = (state == PLACED_BOX) | (state == LOOSE_BOX)
+            planes = fixed == WALL, fixed == EMPTY_GOAL, boxes, state == THE_PLAYER
+            return tuple(plane.astype(np.int8) for plane in planes)
         image = self.get_image(mode, scale)
         if mode.endswith("rgb_array"):
             return image
@@ -173,14 +197,17 @@ class SokobanEnv:
         return True
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self.viewer:
             self.viewer.close()
             self.viewer = None
 
     def set_maxsteps(self, num_steps: int) -> None:
+        """Change the step limit."""
         self.max_steps = num_steps
 
     def get_action_lookup(self) -> dict[int, str]:
+        """The name of each action."""
         return ACTION_LOOKUP
 
     get_action_meanings = get_action_lookup

@@ -5,16 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from sokoban_env.errors import check_integer
+from sokoban_env.errors import check_integer, check_share
 from sokoban_env.generation.generator import Lengths, LevelGenerator
+from sokoban_env.generation.rooms import carve_room
 from sokoban_env.generation.solutions import solved_level
-from sokoban_env.kernels.jit import Array
+from sokoban_env.kernels.jit import Array, light
+from sokoban_env.kernels.prng import new_stream
+from sokoban_env.level import MAX_SIDE
 from sokoban_env.nine_actions import PUSHING
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, WALL
 from sokoban_env.symbols import FLAGS
 from sokoban_env.variants.two_players import with_second_player
 
-EMPTY_GOAL, PLACED_BOX, LOOSE_BOX, THE_PLAYER = 2, 3, 4, 5
+EMPTY_GOAL, PLACED_BOX, LOOSE_BOX, THE_PLAYER, PLAYER_ON_GOAL = 2, 3, 4, 5, 6
+TYPE_LOOKUP = dict(
+    enumerate(("wall", "empty space", "box target", "box on target", "box not on target", "player"))
+)
 _STATE_CODES, _FIXED_CODES = np.zeros((2, 16), np.int64)
 for _code, _flags in enumerate(FLAGS):
     _STATE_CODES[_flags] = min(_code, THE_PLAYER)
@@ -25,8 +31,42 @@ _GOALS = np.array([0, 0, GOAL], np.uint8)
 
 
 def board_of(room_fixed: Any, room_state: Any) -> Array:
+    """Our board for gym-sokoban's two arrays."""
     pieces, goals = np.asarray(room_state, np.intp), np.asarray(room_fixed, np.intp)
     return np.asarray(_PIECES.take(pieces, mode="clip") | _GOALS.take(goals, mode="clip"))
+
+
+def arrays_of(board: Array) -> tuple[Array, Array]:
+    """`room_fixed` and `room_state` for one of our boards."""
+    return _FIXED_CODES.take(board), _STATE_CODES.take(board)
+
+
+def seed_or_global(seed: int | None) -> int:
+    """The seed, or one from numpy's global generator, which gym-sokoban's callers seed."""
+    if seed is None:
+        return int(np.random.random() * 2**53)  # noqa: NPY002
+    return check_integer("seed", seed, 0) % 2**64
+
+
+@light
+def _carve(cells: Array, shape: tuple[int, int], steps: int, turn: float, stream: Array) -> None:
+    carve_room(cells, shape[1], shape, steps, turn, stream)
+
+
+def room_topology_generation(
+    dim: tuple[int, int] = (10, 10),
+    p_change_directions: float = 0.35,
+    num_steps: int = 15,
+    *,
+    seed: int | None = None,
+) -> Array:
+    """An empty room of 0 for wall and 1 for floor, carved by a random walk of `num_steps`."""
+    height, width = (check_integer("each side of dim", side, 3, MAX_SIDE) for side in dim)
+    steps = check_integer("num_steps", num_steps, 0, 10**6)
+    turn = check_share("p_change_directions", p_change_directions)
+    board = np.zeros((height, width), np.uint8)
+    _carve(board.ravel(), (height, width), steps, turn, new_stream(seed_or_global(seed)))
+    return arrays_of(board)[0]
 
 
 @lru_cache(64)
@@ -77,16 +117,14 @@ def generate_room(
         solution_pushes=_hashable(solution_pushes),
         split=split,
     )
-    if seed is None:
-        seed = int(np.random.random() * 2**53)  # noqa: NPY002
-    seed = check_integer("seed", seed, 0) % 2**64
+    seed = seed_or_global(seed)
     if second_player:
         solved, second = with_second_player(generator, np.random.default_rng(seed))
     else:
         solved = solved_level(generator, seed)
-    state, width = _STATE_CODES.take(solved.board), solved.board.shape[1]
+    (fixed, state), width = arrays_of(solved.board), solved.board.shape[1]
     if second_player:
         state.flat[second] = THE_PLAYER
     mapping = {divmod(goal, width): divmod(box, width) for goal, box in solved.trace()[0].items()}
     solution = [] if search_depth is None else [[PUSHING[each] for each in solved.directions]]
-    return _FIXED_CODES.take(solved.board), state, mapping, *solution
+    return fixed, state, mapping, *solution

@@ -1,0 +1,32 @@
+"""Pictures of gym-sokoban's rooms, in its sizes and with our sprites."""
+
+from typing import Any
+
+import numpy as np
+
+from sokoban_env.compat.rooms import EMPTY_GOAL, PLACED_BOX, PLAYER_ON_GOAL, board_of
+from sokoban_env.errors import check_integer
+from sokoban_env.kernels.jit import Array
+from sokoban_env.rendering.sprites import draw_boards
+
+TILE = 16
+
+
+def _board(room: Any, room_structure: Any) -> Array:
+    if room_structure is None:
+        room_structure = EMPTY_GOAL * np.isin(room, (EMPTY_GOAL, PLACED_BOX, PLAYER_ON_GOAL))
+    return board_of(room_structure, room)
+
+
+def room_to_rgb(room: Any, room_structure: Any = None) -> Array:
+    """A (16 * height, 16 * width, 3) picture of a `room_state`.
+
+    `room_structure` is its `room_fixed`. Without that, 6 stands for the player on a goal.
+    """
+    return draw_boards(_board(room, room_structure), TILE)
+
+
+def room_to_tiny_world_rgb(room: Any, room_structure: Any = None, scale: int = 1) -> Array:
+    """Like `room_to_rgb`, with each cell a square of one colour and `scale` pixels a side."""
+    scale = check_integer("scale", scale, 1)
+    return draw_boards(_board(room, room_structure), 1).repeat(scale, 0).repeat(scale, 1)
