@@ -146,27 +146,39 @@ def generation(arguments):
         row(f"ours, {name}", f"{1000 * ours:.1f}", f"{theirs / ours:,.0f}x")
 
 
-def startup(_):
-    """Whole processes. Each is timed with an empty cache, with its own, and at the release."""
+def _cold_and_warm(code, folder):
+    """(wall, CPU) seconds of a first run and of a second, with the code in `folder`."""
+    seconds = []
+    with tempfile.TemporaryDirectory() as cache:
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(folder)}
+        for _ in range(2):
+            before, started, command = os.times(), time.perf_counter(), [sys.executable, "-c", code]
+            subprocess.run(command, cwd=cache, env=variables, capture_output=True, check=True)
+            seconds.append((time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])))
+    return seconds
+
+
+def startup(arguments):
+    """Whole processes. Each runs with an empty cache and then again, now and at the release."""
     readme = (ROOT / "README.md").read_text().split("```python\n")[1].split("```")[0]
     tiny = "Path('tiny.xsb').write_text('######\\n#@ $.#\\n######')"
     programs = {
         "`gym.make` and a step": "import gymnasium, sokoban_env;"
-        "env = gymnasium.make('Sokoban-v0'); env.reset(); env.step(0)",
+        "env = gymnasium.make('Sokoban-v0'); env.reset(seed=0); env.step(0)",
         "`sokoban solve`, two moves": f"from pathlib import Path; {tiny};"
         "import sys, sokoban_cli.main as cli; sys.argv[1:] = ['solve', 'tiny.xsb']; cli.main()",
         "the README's example": readme,
     }
-    header("Seconds", "Cold cache", "Warm", f"Cold at commit {RELEASE}")
+    then = f"at commit {RELEASE}"
+    header("Median seconds", "Clock", "Cold", f"Cold {then}", "Ratio", "Warm", f"Warm {then}")
     for name, code in programs.items():
-        seconds = []
-        with tempfile.TemporaryDirectory() as cache:
-            for folder in (ROOT, ROOT, checkout(RELEASE)):
-                variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(folder)}
-                started, command = time.perf_counter(), [sys.executable, "-c", code]
-                subprocess.run(command, cwd=cache, env=variables, capture_output=True, check=True)
-                seconds.append(time.perf_counter() - started)
-        row(name, *(f"{each:.1f}" for each in seconds))
+        turns = [  # by turns, since the machine's speed drifts
+            [_cold_and_warm(code, folder) for folder in (ROOT, checkout(RELEASE))]
+            for _ in range(arguments.repeats)
+        ]
+        for clock, (cold, warm) in zip(("wall", "CPU"), np.median(turns, 0).T, strict=True):
+            cells = *cold, cold[0] / cold[1], *warm
+            row(name, clock, *(f"{each:.2f}" for each in cells))
 
 
 def loading(_):
@@ -232,4 +244,5 @@ if __name__ == "__main__":
         scaling,
         agreement,
         peers=".venv-peers",
+        repeats=3,
     )
