@@ -1,6 +1,15 @@
-"""Sokoban for language models: boards as text, and moves from replies."""
+"""Sokoban for language models: boards as text, moves from replies, and rewards for them."""
 
-from sokoban_env.text.prompts import rules_prompt
+from sokoban_env.text.prompts import level_prompt, rules_prompt
 from sokoban_env.text.replies import Answer, parse_reply, read_reply
+from sokoban_env.text.scoring import ReplyScore, score_reply
 
-__all__ = ["Answer", "parse_reply", "read_reply", "rules_prompt"]
+__all__ = [
+    "Answer",
+    "ReplyScore",
+    "level_prompt",
+    "parse_reply",
+    "read_reply",
+    "rules_prompt",
+    "score_reply",
+]

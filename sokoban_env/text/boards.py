@@ -2,14 +2,17 @@
 
 import re
 import string
+import textwrap
+from functools import lru_cache
 
 import numpy as np
 from gymnasium.spaces import Text
 
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.kernels.jit import Array
+from sokoban_env.level import Level, as_level
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER
-from sokoban_env.symbols import FLAGS, SymbolsLike, as_symbols, check_complete
+from sokoban_env.symbols import FLAGS, NAMED, XSB, Symbols, SymbolsLike, as_symbols, check_complete
 
 LAYOUTS = ("grid", "spaced", "coordinates", "both")
 _KINDS = {"Walls": FLOOR, "Goals": GOAL, "Boxes": BOX, "Player": PLAYER}
@@ -63,3 +66,25 @@ class BoardText:
             longest += 2 * cells * len(f"{shape}, ") + 100
             characters |= {*_SIZE.format("", ""), *"".join(_KINDS), *string.digits, "(", ")"}
         return Text(longest, charset="".join(sorted(characters)))
+
+
+@lru_cache(maxsize=4096)  # training scores many replies on each board
+def _read_level(text: str, own: Symbols) -> Level:
+    text = textwrap.dedent(text.replace("\r", "").replace("\ufe0f", "")).strip("\n")
+    if text.startswith("Size:"):
+        return Level.from_board(BoardText("coordinates", XSB).read(text))
+    grid = text.partition("\n\nSize:")[0]
+    rows = grid.split("\n")
+    if not any(row[1::2].strip() for row in rows):
+        grid = "\n".join(row[::2] for row in rows)
+    for symbols in (own, *NAMED.values()):
+        if {*grid} <= {*symbols, " ", "\n"} and symbols.wall in grid:
+            return Level(grid.translate(str.maketrans("".join(symbols), "".join(XSB))))
+    return Level(grid)
+
+
+def read_level(level: Level | str, symbols: SymbolsLike | None = None) -> Level:
+    """Accept a Level, or its board in any layout and in the named symbols or in `symbols`."""
+    if isinstance(level, str):
+        return _read_level(level, XSB if symbols is None else as_symbols(symbols))
+    return as_level(level)

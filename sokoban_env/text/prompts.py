@@ -2,7 +2,12 @@
 
 from typing import Any
 
-from sokoban_env.errors import SokobanError
+from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv
+
+from sokoban_env.errors import SokobanError, check_integer
+from sokoban_env.level import Level
+from sokoban_env.symbols import SymbolsLike
+from sokoban_env.text.boards import BoardText, read_level
 
 _RULES = (
     "You are playing Sokoban. Push a box onto every goal. You move one square at a time: up, "
@@ -13,20 +18,64 @@ _PLACES = "Places are (row, column), counted from (0, 0) at the top left."
 _MEANINGS = ("wall", "floor", "goal", "box on a goal", "box", "you", "you on a goal")
 
 
-def rules_prompt(env: Any) -> str:
-    """What a language model must know to play an env with `observation="text"`."""
-    board_text = getattr(getattr(env.unwrapped, "observer", None), "text", None)
-    if board_text is None:
-        raise SokobanError('a prompt needs an env with observation="text"')
+def _rules(board_text: BoardText) -> str:
     parts = [_RULES]
     if board_text.layout != "coordinates":
         entries = zip(board_text.symbols, _MEANINGS, strict=True)
         parts.append("The symbols are: " + ", ".join(f"'{s}' {word}" for s, word in entries) + ".")
     if board_text.layout in ("coordinates", "both"):
         parts.append(_PLACES)
-    if hasattr(env, "has_wrapper_attr") and env.has_wrapper_attr("max_moves"):
-        most = env.get_wrapper_attr("max_moves")
-        # The example holds no real move, so that a model earns nothing by repeating it.
-        asked, example = ("one move", "MOVE") if most == 1 else (f"1 to {most} moves", "MOVE, MOVE")
-        parts.append(f"End your reply with {asked}, in this format: <answer>{example}</answer>")
     return "\n".join(parts)
+
+
+def _how_to_answer(max_moves: int | None) -> str:
+    # The example holds no real move, so that a model earns nothing by repeating it.
+    asked = {None: "all the moves that solve the level", 1: "one move"}.get(max_moves)
+    example = "MOVE" if max_moves == 1 else "MOVE, MOVE, ..."
+    return (
+        f"End your reply with {asked or f'1 to {max_moves} moves'}, in this format: "
+        f"<answer>{example}</answer>"
+    )
+
+
+def _setting(env: Any, name: str) -> Any:
+    """An attribute of an env, of one of its wrappers, or of the envs in a vector; else None."""
+    if isinstance(env, SyncVectorEnv | AsyncVectorEnv):
+        has_it = env.call("has_wrapper_attr", name)[0]
+        return env.call("get_wrapper_attr", name)[0] if has_it else None
+    if hasattr(env, name):
+        return getattr(env, name)
+    return _setting(env.env, name) if hasattr(env, "env") else None
+
+
+def rules_prompt(env: Any) -> str:
+    """What a language model must know to play an env, or a vector env, with `observation="text"`.
+
+    That is the rules and the legend, and under `TextActions` also how to answer.
+    """
+    board_text = getattr(_setting(env, "observer"), "text", None)
+    if board_text is None:
+        raise SokobanError('a prompt needs an env with observation="text"')
+    max_moves = _setting(env, "max_moves")
+    return _rules(board_text) + (f"\n{_how_to_answer(max_moves)}" if max_moves else "")
+
+
+def level_prompt(
+    level: Level | str,
+    *,
+    symbols: SymbolsLike = "xsb",
+    text_layout: str = "grid",
+    max_moves: int | None = None,
+) -> str:
+    """The rules, a request for the whole solution, and after a blank line the board.
+
+    Args:
+        level: a `Level`, or its board as `score_reply` takes it.
+        symbols, text_layout: how to write the board, as in `SokobanEnv`.
+        max_moves: ask for at most so many moves.
+    """
+    board_text = BoardText(text_layout, symbols)
+    request = _how_to_answer(
+        None if max_moves is None else check_integer("max_moves", max_moves, 1)
+    )
+    return f"{_rules(board_text)}\n{request}\n\n{board_text(read_level(level, symbols).board)}"

@@ -125,6 +125,22 @@ def test_any_reply_is_played_by_the_rules_or_not_at_all(replies, seed):
             break
 
 
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_vector_envs_take_replies_and_have_a_prompt(mode):
+    settings = {"levels": LEVEL, "observation": "text", "symbols": "llm"}
+    options = {"shared_memory": False} if mode == "async" else {}
+    envs = gym.make_vec("Sokoban-v0", 2, mode, options, [TextActions], **settings)
+    envs.reset()
+    info = envs.step(["<answer>down, right</answer>", "no idea"])[4]
+    assert (list(info["moves"]), list(info["action_is_valid"])) == (["dr", ""], [True, False])
+    assert rules_prompt(envs) == rules_prompt(TextActions(make(symbols="llm")))
+    envs.close()
+    compiled = gym.wrappers.vector.RecordEpisodeStatistics(
+        gym.make_vec("Sokoban-v0", 2, **settings)
+    )
+    assert rules_prompt(compiled) == rules_prompt(make(symbols="llm"))
+
+
 def test_what_cannot_go_together():
     assert PlayerCentred(make(), 1).reset()[0] == "###\n#+$\n#  "
     for bad, cause in (
