@@ -1,7 +1,11 @@
 """`sokoban generate`."""
 
+import gzip
+import json
+import re
 import sys
 from collections.abc import Iterator
+from functools import partial
 from itertools import tee
 from pathlib import Path
 from typing import Annotated
@@ -12,9 +16,15 @@ from agents.progress import progress_bar
 from agents.search.solving import solve_all
 from sokoban_cli import options
 from sokoban_env.errors import SokobanError, check_choice
-from sokoban_env.formats.saving import WRITERS, format_levels, format_of, save_levels
+from sokoban_env.files import write_bytes
+from sokoban_env.formats.saving import WRITERS, format_levels, format_of
 from sokoban_env.generation import LevelGenerator
+from sokoban_env.generation.splits import SPLITS
 from sokoban_env.level import Level, Solution
+from sokoban_env.text.boards import BoardText
+from sokoban_env.text.datasets import dataset_row, distinct_levels
+
+_STREAMED = ("xsb", "jsonl")
 
 
 def _with_solutions(levels: Iterator[Level], by_pushes: bool, jobs: int) -> Iterator[Level]:
@@ -26,10 +36,60 @@ def _with_solutions(levels: Iterator[Level], by_pushes: bool, jobs: int) -> Iter
         yield level.with_details(solutions=(Solution(result.solution),))
 
 
+def _split_sizes(split: str | None, count: int) -> dict[str | None, int]:
+    if split is None or "=" not in split:
+        return {split: count}
+    sizes: dict[str | None, int] = {}
+    for part in split.split(","):
+        name, _, number = part.strip().partition("=")
+        check_choice("a split", name, SPLITS)
+        if name in sizes or not re.fullmatch("[1-9][0-9]{0,8}", number):
+            raise SokobanError(f"--split takes sizes as in train=900,test=100, not {split!r}")
+        sizes[name] = int(number)
+    return sizes
+
+
+def _watched(levels: Iterator[Level], count: int, shows_progress: bool) -> Iterator[Level]:
+    seen = set()
+    with progress_bar("generate", shows_progress) as show:
+        for number, level in enumerate(levels, 1):
+            seen.add(hash(level))
+            show(number / count, f"{number} levels")
+            yield level
+    if repeats := count - len(seen):
+        options.tell(f"{repeats} of the levels repeat an earlier one; --distinct replaces those")
+
+
+def _texts(levels: Iterator[Level], kind: str, board_text: BoardText, chat: bool) -> Iterator[str]:
+    """The file in pieces, each as soon as its level is made."""
+    if kind not in _STREAMED:
+        yield format_levels(levels, kind)
+        return
+    for number, level in enumerate(levels):
+        if kind == "jsonl":
+            yield json.dumps(dataset_row(level, board_text.symbols, board_text.layout, chat)) + "\n"
+        else:
+            text = format_levels([level], kind).replace(str(level), board_text(level.board))
+            yield "\n" * bool(number) + text
+
+
+def _write(texts: Iterator[str], path: Path | None, count: int) -> None:
+    if path is None:
+        for text in texts:
+            print(text, end="")
+        return
+    data = "".join(texts).encode()
+    write_bytes(path, gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data)
+    options.tell(f"{path}: {count} levels")
+
+
 def generate(
     count: Annotated[int, typer.Option(min=1, help="How many levels.")] = 1,
     seed: options.Seed = 0,
     stage: Annotated[int, typer.Option(help="Ge's curriculum stage, from 1 to 100.")] = 100,
+    style: Annotated[
+        str, typer.Option(help="default, or puzzle for tight rooms that are more like people's.")
+    ] = "default",
     size: options.SizeOption = None,
     boxes: options.BoxesOption = None,
     walk_steps: Annotated[int | None, typer.Option(help="More steps carve larger rooms.")] = None,
@@ -38,36 +98,60 @@ def generate(
     starts_per_room: Annotated[
         int, typer.Option(help="With a range of moves or pushes: levels from each room.")
     ] = 1,
-    split: options.Split = None,
+    split: Annotated[
+        str | None,
+        typer.Option(
+            help="train, valid or test; they share no level. With sizes, such as "
+            "train=9000,test=500, --out is a folder that gets a file of distinct levels for each."
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write here; the suffix sets the format.")
     ] = None,
     to: Annotated[
-        str | None, typer.Option(help="xsb, sok, slc, pddl, or jsonl with shortest solutions.")
+        str | None, typer.Option(help="xsb, sok, slc, pddl, or jsonl with prompts and solutions.")
     ] = None,
     jobs: options.Jobs = 1,
     force: options.Force = False,
+    distinct: Annotated[
+        bool,
+        typer.Option("--distinct", help="Write no level twice. The options below imply this."),
+    ] = False,
+    symbols: Annotated[
+        str | None, typer.Option(help="Write boards in these: xsb, llm, numeric, or your own.")
+    ] = None,
+    text_layout: Annotated[
+        str | None, typer.Option(help="Of the board in a prompt: grid, spaced, coordinates, both.")
+    ] = None,
+    chat: Annotated[
+        bool, typer.Option("--chat", help="Write prompts as chat messages, for TRL and verl.")
+    ] = False,
 ) -> None:
     """Make new solvable levels, and print them as XSB. The default is 10x10 with 4 boxes."""
-    settings = options.room_settings(size, boxes)
-    settings |= options.difficulty_settings(solution_moves, solution_pushes, split)
-    generator = LevelGenerator(walk_steps=walk_steps, starts_per_room=starts_per_room, **settings)
-    if out:
-        options.check_can_write(out, force)
-    kind, stream = to or format_of(out or ""), generator.at_stage(stage).stream(count, seed)
+    sizes = _split_sizes(split, count)
+    is_folder = "=" in (split or "")
+    if is_folder and out is None:
+        raise SokobanError("a --split with sizes needs --out, a folder for one file each")
+    kind = to or ("jsonl" if is_folder or (chat and not out) else format_of(out or ""))
     check_choice("--to", kind, WRITERS)
-    if kind == "jsonl":
-        stream = _with_solutions(stream, solution_pushes is not None, jobs)
-    levels, is_streamed = [], not out and kind in ("xsb", "jsonl")
-    with progress_bar("generate", bool(out) or not sys.stdout.isatty()) as show:
-        for number, level in enumerate(stream, 1):
-            if is_streamed:
-                print(format_levels([level], kind), end="\n" * (kind == "xsb" and number < count))
-            else:
-                levels.append(level)
-            show(number / count, f"{number} levels")
-    if out:
-        save_levels(levels, out, kind)
-        options.tell(f"{out}: {count} levels")
-    elif levels:
-        print(format_levels(levels, kind), end="")
+    if (chat or text_layout) and kind != "jsonl":
+        raise SokobanError("--chat and --text-layout shape the prompts of jsonl; pass --to jsonl")
+    if symbols and kind not in _STREAMED:
+        raise SokobanError(f"{kind} has its own symbols; --symbols goes with xsb or jsonl")
+    board_text = BoardText(text_layout or "grid", symbols or "xsb")
+    # Repeats stay where the flags are those that always gave them, so a seed keeps its levels.
+    drops_repeats = distinct or is_folder or chat or bool(symbols or text_layout)
+    paths = {name: out / f"{name}.{kind}" if out and is_folder else out for name in sizes}
+    for path in filter(None, paths.values()):
+        options.check_can_write(path, force)
+    for name, wanted in sizes.items():
+        settings = options.room_settings(size, boxes)
+        settings |= options.difficulty_settings(solution_moves, solution_pushes, name)
+        generator = LevelGenerator(
+            style=style, walk_steps=walk_steps, starts_per_room=starts_per_room, **settings
+        ).at_stage(stage)
+        make = partial(distinct_levels, generator) if drops_repeats else generator.stream
+        levels = _watched(make(wanted, seed), wanted, bool(out) or not sys.stdout.isatty())
+        if kind == "jsonl":
+            levels = _with_solutions(levels, solution_pushes is not None, jobs)
+        _write(_texts(levels, kind, board_text, chat), paths[name], wanted)
