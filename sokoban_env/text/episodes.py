@@ -1,0 +1,88 @@
+"""One level as a conversation with a language model."""
+
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+
+from sokoban_env.env import SokobanEnv
+from sokoban_env.errors import SokobanError
+from sokoban_env.level import Level, fit_board
+from sokoban_env.registration import MAX_EPISODE_STEPS
+from sokoban_env.symbols import SymbolsLike
+from sokoban_env.text.messages import message_text
+from sokoban_env.text.prompts import rules_prompt
+from sokoban_env.wrappers.text import TextActions
+
+TextEnv: TypeAlias = gym.Env[Any, Any]
+_ONLY_TURN = "You get only this one reply, so it must solve the whole level."
+
+
+def text_env(
+    level: Level,
+    max_moves: int = MAX_EPISODE_STEPS,
+    symbols: SymbolsLike = "xsb",
+    text_layout: str = "grid",
+    strict: bool = False,
+) -> TextEnv:
+    """An env of the level's size, in which one reply may spend all of the episode's moves."""
+    game = SokobanEnv(levels=[level], observation="text", symbols=symbols, text_layout=text_layout)
+    return TextActions(gym.wrappers.TimeLimit(game, max_moves), max_moves, strict=strict)
+
+
+class TextEpisode:
+    """A level that is played by replies. While it is not over, the transcript ends with a prompt.
+
+    With `history`, only the first prompt has the rules, and the later ones say what came of the
+    last reply. Without, each prompt is the rules and the board.
+
+    Attributes:
+        level: the level as it was given.
+        start: the level as the env began it, which may be padded or turned.
+        transcript: the prompts and replies, as chat messages.
+        rewards: what the env paid for each reply.
+        moves: the letters of the moves that had an effect.
+        solved: whether they solved the level.
+        seconds: how long the replies took.
+        error: what ended the episode early, if a call to the model failed.
+    """
+
+    def __init__(
+        self, env: TextEnv, level: Level, turns: int, history: bool, seed: int = 0
+    ) -> None:
+        game = env.unwrapped
+        if not isinstance(env.action_space, gym.spaces.Text) or not isinstance(game, SokobanEnv):
+            raise SokobanError("a language model needs an env under TextActions")
+        self._env, self._turns, self._history = env, turns, history
+        self._rules = rules_prompt(env) + f"\n{_ONLY_TURN}" * (turns == 1)
+        fitted = Level.from_board(fit_board(level.board, game.shape, level.title), level.title)
+        board = env.reset(seed=seed, options={"level": fitted})[0]
+        self.level, self.start = level, game.level
+        self.solved = self.is_over = not game.get_state().empty_goals
+        self.transcript = [{"role": "user", "content": f"{self._rules}\n\n{board}"}]
+        self.rewards: list[float] = []
+        self.moves, self.seconds = "", 0.0
+        self.error: Exception | None = None
+
+    @property
+    def prompt(self) -> Any:
+        """What to ask next: with `history` all messages so far, and else the text of the last."""
+        return [*map(dict, self.transcript)] if self._history else self.transcript[-1]["content"]
+
+    def play(self, reply: Any) -> None:
+        """Make the moves of a reply, and add the next prompt unless the episode is over."""
+        text = message_text(reply) or ""
+        board, reward, terminated, truncated, info = self._env.step(text)
+        self.transcript.append({"role": "assistant", "content": text})
+        self.rewards.append(float(reward))
+        self.moves += info["moves"]
+        self.solved = bool(info["is_success"])
+        self.is_over = terminated or truncated or len(self.rewards) == self._turns
+        if not self.is_over:
+            lead = _feedback(info) if self._history else self._rules
+            self.transcript.append({"role": "user", "content": f"{lead}\n\n{board}"})
+
+
+def _feedback(info: dict[str, Any]) -> str:
+    if info["invalid_reason"]:
+        return f"Nothing was played: {info['invalid_reason']}. The board is still:"
+    return "The board is now:" if info["moves"] else "Every move was blocked. The board is still:"

@@ -1,0 +1,224 @@
+"""Play many levels with a function that asks a language model: one by one, batched or async."""
+
+import asyncio
+import inspect
+import time
+import warnings
+from collections.abc import Awaitable, Callable, Coroutine, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from typing import Any
+
+from sokoban_env.errors import SokobanError, check_integer
+from sokoban_env.level import Level, as_level, fit_board
+from sokoban_env.registration import MAX_EPISODE_STEPS
+from sokoban_env.text.episodes import TextEnv, TextEpisode, text_env
+from sokoban_env.text.messages import message_text
+
+__all__ = ["TextEpisode", "play_levels"]
+
+_MAX_FAILURES = 5  # failed calls in a row, after which the model counts as unreachable
+
+
+def _checked_replies(answer: Any, count: int | None) -> Sequence[Any]:
+    """`count` is None for a function of one prompt. Clients give None for an empty reply."""
+    replies = [answer] if count is None else answer
+    if count is not None:
+        is_many = isinstance(answer, Iterable) and not isinstance(answer, str | dict)
+        replies = list(answer) if is_many else []
+        if len(replies) != count:
+            raise SokobanError(
+                f"{count} prompts need a list of {count} replies, not {answer!r:.80}"
+            )
+    for reply in replies:
+        if reply is not None and message_text(reply) is None:
+            raise SokobanError(f"a reply must be text or a model's chat message, not {reply!r:.80}")
+    return replies
+
+
+class _Queue:
+    """The episodes, which begin when a call has room for them."""
+
+    def __init__(
+        self,
+        count: int,
+        begin: Callable[[int], TextEpisode],
+        end: Callable[[int], None],
+        batch_size: int | None,
+    ) -> None:
+        self._begin, self._end, self._batch_size = begin, end, batch_size
+        self._waiting = iter(range(count))
+        self._failures = 0
+        self.episodes: dict[int, TextEpisode] = {}
+        self.last_error: Exception | None = None
+
+    def refill(self, batch: list[int]) -> list[int]:
+        """The numbers of the levels for a caller's next call; none when its work is done."""
+        busy = [number for number in batch if self._goes_on(number)]
+        while len(busy) < (self._batch_size or 1):
+            if (number := next(self._waiting, None)) is None:
+                break
+            self.episodes[number] = self._begin(number)
+            busy += [number] * self._goes_on(number)
+        return busy
+
+    def _goes_on(self, number: int) -> bool:
+        episode = self.episodes[number]
+        if self._failures >= _MAX_FAILURES and not episode.is_over:
+            episode.error, episode.is_over = self.last_error, True
+        if episode.is_over:
+            self._end(number)
+        return not episode.is_over
+
+    def question(self, batch: list[int]) -> Any:
+        prompts = [self.episodes[number].prompt for number in batch]
+        return prompts if self._batch_size else prompts[0]
+
+    def answer(self, batch: list[int], answer: Any, started: float) -> None:
+        """`answer` is what the call returned or raised."""
+        episodes = [self.episodes[number] for number in batch]
+        try:
+            if isinstance(answer, Exception):
+                raise answer
+            replies = _checked_replies(answer, self._batch_size and len(batch))
+        except Exception as error:
+            self._failures, self.last_error = self._failures + 1, error
+            for episode in episodes:
+                episode.error, episode.is_over = error, True
+            return
+        self._failures, seconds = 0, (time.perf_counter() - started) / len(batch)
+        for episode, reply in zip(episodes, replies, strict=True):
+            episode.seconds += seconds
+            episode.play(reply)
+
+
+def _call(ask: Callable[[Any], Any], question: Any) -> Any:
+    try:
+        return ask(question)
+    except Exception as error:
+        return error
+
+
+async def _work(
+    ask: Callable[[Any], Any], queue: _Queue, batch: list[int], pending: Awaitable[Any] | None
+) -> None:
+    while batch := batch if pending else queue.refill(batch):
+        started = time.perf_counter()
+        try:
+            answer = pending or ask(queue.question(batch))
+            answer = await answer if inspect.isawaitable(answer) else answer
+        except Exception as error:
+            answer = error
+        queue.answer(batch, answer, started)
+        pending = None
+
+
+def _wait_for(work: Coroutine[Any, Any, None]) -> None:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:  # as in a notebook, where this thread's loop is taken
+        with ThreadPoolExecutor(1) as pool:
+            return pool.submit(asyncio.run, work).result()
+    return asyncio.run(work)
+
+
+def _play(ask: Callable[[Any], Any], queue: _Queue, concurrency: int) -> None:
+    """Only its result tells an async function from a plain one, since a lambda may wrap it."""
+
+    async def side_by_side(batch: list[int], pending: Awaitable[Any]) -> None:
+        others = (_work(ask, queue, [], None) for _ in range(concurrency - 1))
+        await asyncio.gather(_work(ask, queue, batch, pending), *others)
+
+    batch: list[int] = []
+    while batch := queue.refill(batch):
+        started, answer = time.perf_counter(), _call(ask, queue.question(batch))
+        if inspect.isawaitable(answer):
+            return _wait_for(side_by_side(batch, answer))
+        queue.answer(batch, answer, started)
+
+
+def _report_failures(episodes: list[TextEpisode], error: Exception) -> None:
+    if not any(episode.rewards for episode in episodes):
+        raise error  # there is nothing to keep
+    failed = sum(episode.error is not None for episode in episodes)
+    warnings.warn(
+        f"{failed} of {len(episodes)} episodes were cut short by failed calls, and count as "
+        f"unsolved; the last error was {error!r}",
+        stacklevel=3,
+    )
+
+
+def play_levels(
+    ask: Callable[[Any], Any],
+    levels: Iterable[Level | str],
+    *,
+    turns: int = MAX_EPISODE_STEPS,
+    history: bool = False,
+    batch_size: int | None = None,
+    concurrency: int = 8,
+    env: Callable[[], TextEnv] | None = None,
+    seed: int = 0,
+    on_episode: Callable[[TextEpisode], None] | None = None,
+    **settings: Any,
+) -> list[TextEpisode]:
+    """Give a language model one attempt at each level.
+
+    A call that raises, or that returns no replies, ends its episodes with an `error`. The others go
+    on, until five calls in a row have failed. A warning then says how many were cut short.
+
+    Args:
+        ask: a function, plain or async, from a prompt to a reply: text or chat messages.
+        levels: the levels to play.
+        turns: the most replies for one level. With 1, the prompt asks for the whole solution.
+        history: a prompt is the conversation so far, as chat messages, in place of text.
+        batch_size: `ask` takes a list of up to so many prompts, and returns a list of replies.
+        concurrency: how many calls of an async function may wait at once.
+        env: a function that returns a new env under `TextActions`. Levels are padded to its size.
+        seed: level `i` is reset with `seed + i`.
+        on_episode: called with each episode as it ends.
+        settings: without `env`: `symbols`, `text_layout`, `strict`, and an episode's `max_moves`.
+
+    Returns:
+        An episode for each level, in order.
+
+    Raises:
+        Exception: the last call's error, if no call succeeded.
+    """
+    if not callable(ask):
+        raise SokobanError(f"a language model is a function from a prompt to a reply, not {ask!r}")
+    if env and settings:
+        raise SokobanError(f"with env=, the env sets {' and '.join(settings)}")
+    for name, value in (("turns", turns), ("concurrency", concurrency), ("batch_size", batch_size)):
+        check_integer(name, 1 if value is None and name == "batch_size" else value, 1)
+    listed, busy, idle = [*map(as_level, levels)], dict[int, TextEnv](), list[TextEnv]()
+
+    def new_env(level: Level) -> TextEnv:
+        made = stack.enter_context(closing(env())) if env else text_env(level, **settings)
+        if any(made.unwrapped is other.unwrapped for other in busy.values()):
+            raise SokobanError(
+                "env= must return a new env each time, since levels run side by side"
+            )
+        return made
+
+    def begin(number: int) -> TextEpisode:
+        busy[number] = idle.pop() if idle else new_env(listed[number])
+        return TextEpisode(busy[number], listed[number], turns, history, seed + number)
+
+    def end(number: int) -> None:
+        idle.extend([busy.pop(number)] * bool(env))
+        if on_episode:
+            on_episode(queue.episodes[number])
+
+    queue = _Queue(len(listed), begin, end, batch_size)
+    with ExitStack() as stack:
+        if env and listed:
+            idle.append(new_env(listed[0]))
+            for level in listed:  # fail before any call
+                fit_board(level.board, idle[0].get_wrapper_attr("shape"), level.title)
+        _play(ask, queue, concurrency)
+    episodes = [queue.episodes[number] for number in range(len(listed))]
+    if queue.last_error:
+        _report_failures(episodes, queue.last_error)
+    return episodes
