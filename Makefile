@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # PIP_OPTIONS="--extra-index-url https://download.pytorch.org/whl/cpu".
 PIP_OPTIONS ?=
 
-.PHONY: install demo test test-bounds test-floors lint
+.PHONY: install demo test test-bounds test-floors test-extras lint
 
 install: $(VENV)/.installed
 
@@ -31,6 +31,11 @@ test-floors:
 	$(VENV)-floors/bin/pip install --quiet --constraint floors.txt --editable . pytest hypothesis
 	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && NUMBA_CACHE_DIR="$$cache" \
 		$(VENV)-floors/bin/pytest tests/sokoban_env tests/sokoban_cli tests/agents/test_search.py
+
+# TRL, Inspect, and the core package beside openai-agents. It adds the first two to the environment.
+test-extras: install
+	$(BIN)/pip install --quiet --no-compile $(PIP_OPTIONS) --constraint constraints.txt --editable ".[trl,inspect]"
+	$(BIN)/pytest --numprocesses 2 tests/extras
 
 lint: install
 	$(BIN)/ruff check .
