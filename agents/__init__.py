@@ -3,23 +3,34 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from agents.evaluation.episodes import Episode
 from agents.evaluation.evaluating import evaluate
 from agents.evaluation.pictures import episode_frames
+from agents.evaluation.scores import Evaluation
 from agents.extras import require
 from agents.search.results import Result
 from agents.search.solving import solve, solve_all
 
 if TYPE_CHECKING:
-    from agents.models import Model, average_models, load_model
+    from agents.evaluation.comparing import RunScore, compare
+    from agents.models import Model, load_model
     from agents.networks.config import NetworkConfig
+    from agents.networks.grid import computed_planes
     from agents.storage.logs import read_history
+    from agents.training.averaging import average_models
+    from agents.training.seeds import train_seeds
     from agents.training.starting import preset_config, train
 
 __all__ = [
+    "Episode",
+    "Evaluation",
     "Model",
     "NetworkConfig",
     "Result",
+    "RunScore",
     "average_models",
+    "compare",
+    "computed_planes",
     "episode_frames",
     "evaluate",
     "load_model",
@@ -28,12 +39,17 @@ __all__ = [
     "solve",
     "solve_all",
     "train",
+    "train_seeds",
 ]
 
 _NEED_TORCH = {
     "Model": "models",
     "NetworkConfig": "networks.config",
-    "average_models": "models",
+    "average_models": "training.averaging",
+    "computed_planes": "networks.grid",
+    "compare": "evaluation.comparing",
+    "RunScore": "evaluation.comparing",
+    "train_seeds": "training.seeds",
     "load_model": "models",
     "preset_config": "training.starting",
     "read_history": "storage.logs",

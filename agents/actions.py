@@ -98,7 +98,7 @@ class Successors(NamedTuple):
     boards: Array  # (n, k, height, width)
     keys: Array  # (n, k)
     solved: Array  # (n, k)
-    own_keys: Array  # (n,) of the states themselves
+    parent_keys: Array  # (n,) of the states themselves
 
 
 @kernel
@@ -108,7 +108,7 @@ def _expand(mover: Mover, boards: Array, children: Successors) -> None:
         if mover.prune:
             load_maze(mover.maze, cells)
         player = survey(cells)[0]
-        children.own_keys[index] = state_key(mover, cells, player)
+        children.parent_keys[index] = state_key(mover, cells, player)
         for slot in range(list_actions(mover, cells, player, children.actions[index])):
             child = children.boards[index, slot]
             copy_into(child, cells)

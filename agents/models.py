@@ -1,49 +1,44 @@
 """A trained network with its description: what every search and the evaluator accept."""
 
 import pickle
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import torch
 from cloudpickle import dumps
 
-from agents import storage
-from agents.actions import NO_ACTION, STEP_COST
-from agents.evaluation.policies import BoardPolicy, ObservingPolicy, Policy
-from agents.networks.base import Heads, Network
+from agents.evaluation.policies import Policy, policy_in
+from agents.networks.base import Network
 from agents.networks.building import build_network, check_device
 from agents.networks.config import NetworkConfig
 from agents.networks.cpu.threads import torch_threads
-from agents.networks.user import OwnNetwork
+from agents.networks.plain import plain_module
+from agents.networks.predicting import Predictor
+from agents.networks.user import UserNetwork
 from agents.settings import from_data
+from agents.storage.files import as_array, load, save
 from agents.storage.sb3_zips import refuse_sb3_zip
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
 from sokoban_env.kernels.jit import Array
-from sokoban_env.level import Level, fit_board
 from sokoban_env.observations import propositions
 
 MODEL_FILE = "model.safetensors"
 PRETRAINED = Path(__file__).with_name("pretrained")
-_Q_TEMPERATURE = 0.1
-_LARGE_ARCHITECTURES = ("ge", "schmidt", "ta")  # only these gain from more threads
-_BATCH_FLOOR_CELLS = 3000  # larger batches fall out of a core's cache
 
 
-class Prediction(NamedTuple):
-    log_policy: Array  # (n, k) over the given actions; -inf for padding
-    value: Array  # (n,) from 0 to 1
-    distance: Array  # (n,) estimated actions to the goal
+class Model(Predictor):
+    """A network with its settings, ready to play, to guide a search, and to be saved.
 
-
-class Model:
-    """An inference copy of a network. `about` records how it was trained.
-
-    Without `weights` it is untrained. `own` is the user's network, if that is the architecture.
+    Args:
+        config: the network's architecture and settings.
+        weights: a state dict. Without one the model is untrained.
+        about: plain facts on how it was trained.
+        device: where it runs. Every model that is made from this one runs there too.
+        own: the network around a user's module, if that is the architecture.
     """
 
     def __init__(
@@ -51,37 +46,65 @@ class Model:
         config: NetworkConfig,
         weights: dict[str, torch.Tensor] | None = None,
         about: dict[str, Any] | None = None,
-        device: str = "cpu",
-        own: OwnNetwork | None = None,
+        device: str | torch.device = "cpu",
+        own: UserNetwork | None = None,
     ) -> None:
-        self.config, self.about, self._own = config, about or {}, own
+        self.config, self.device, self._user_network = config, check_device(device), own
         with torch_threads(1):
             weights = (own or build_network(config)).state_dict() if weights is None else weights
             self.weights = {name: each.detach().cpu().clone() for name, each in weights.items()}
-            self._network = self.trainable_network().to(check_device(device)).eval()
-            self._network.prepare_for_inference()
-        self._own = self._network if isinstance(self._network, OwnNetwork) else None
+            network = self.trainable_network().eval()
+            network.prepare_for_inference()
+        self._user_network = network if isinstance(network, UserNetwork) else None
+        super().__init__(network, config, about or {})
 
     @staticmethod
     def of(network: Network, config: NetworkConfig) -> "Model":
-        """A snapshot of a network in training."""
-        own = network if isinstance(network, OwnNetwork) else None
-        return Model(config, network.state_dict(), own=own)
+        """A snapshot of a network in training, on its device."""
+        user = network if isinstance(network, UserNetwork) else None
+        return Model(config, network.state_dict(), None, network.device, user)
+
+    def _changed(self, **changes: Any) -> "Model":
+        kept = {name: getattr(self, name) for name in ("config", "weights", "about", "device")}
+        return Model(**kept | {"own": self._user_network} | changes)
+
+    def trainable_network(self) -> Network:
+        """A new copy of the network, as the trainers take it."""
+        user = self._user_network
+        network = deepcopy(user).train() if user else build_network(self.config)
+        network.load_state_dict(self.weights)
+        return network.to(self.device)
 
     @property
     def module(self) -> torch.nn.Module:
-        """A trained copy of the module that was given as `network=`, or else of our network."""
-        network = self.trainable_network().eval()
-        return network.module if isinstance(network, OwnNetwork) else network
+        """A trained copy of the module that was given as `network=`.
 
-    def trainable_network(self) -> Network:
-        network = deepcopy(self._own).train() if self._own else build_network(self.config)
-        network.load_state_dict(self.weights)
-        return network
+        For one of our networks it is the compiled form, which takes boards. To look inside such a
+        network, use `to_torch`.
+        """
+        network = self.trainable_network().eval()
+        return network.module if isinstance(network, UserNetwork) else network
+
+    def to_torch(self) -> torch.nn.Module:
+        """A copy as an ordinary torch module, for hooks, gradients, `torch.export` and ONNX.
+
+        It takes (n, height, width, 4) float32 observations, or if the model reads computed planes
+        what `computed_planes` makes of them. It returns `(logits, value)`, before any mask. A
+        recurrent one is `module(observations, state) -> (logits, value, state)`, where the state is
+        None at a start, and otherwise a (n, channels, height, width) tensor that you may change.
+        """
+        if self._user_network:
+            return self.module
+        return plain_module(self.trainable_network(), self.config)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = {name: tensor.numpy() for name, tensor in self.weights.items()}
-        return _from_arrays, (self.config, arrays, self.about, self._own and dumps(self._own))
+        arrays = {name: as_array(tensor) for name, tensor in self.weights.items()}
+        user = self._user_network and dumps(deepcopy(self._user_network).cpu())
+        return _from_arrays, (self.config, arrays, self.about, user, str(self.device))
+
+    def to(self, device: str | torch.device) -> "Model":
+        """The same model on another device."""
+        return self._changed(device=device)
 
     def with_settings(
         self,
@@ -94,16 +117,16 @@ class Model:
         """The same weights, played with other values of these fields of `NetworkConfig`."""
         given: dict[str, Any] = {"repeats": repeats, "masks": masks}
         given |= {"thinking": thinking, "heads": heads}
-        config = replace(self.config, **{k: v for k, v in given.items() if v is not None})
-        return Model(config, self.weights, self.about, own=self._own)
+        changes = {name: value for name, value in given.items() if value is not None}
+        return self._changed(config=replace(self.config, **changes))
 
     def with_weights(self, weights: dict[str, torch.Tensor]) -> "Model":
-        return Model(self.config, weights, self.about, own=self._own)
+        """The same network with other weights."""
+        return self._changed(weights=weights)
 
-    def seeing_through(self, view: Callable[[Array], Array]) -> "Model":
+    def seeing_through(self, view: Callable[[Array], Array] | None) -> "Model":
         """The user's network, with `view` to turn boards into its observations."""
-        own = OwnNetwork(self.module, self.config, view)
-        return Model(self.config, self.weights, self.about, own=own)
+        return self._changed(own=UserNetwork(self.module, self.config, view))
 
     def as_policy(self, env: Any, seed: int = 0) -> Policy:
         """This model as an agent for an env, with SB3's `predict`. It plays as `evaluate` does.
@@ -119,85 +142,33 @@ class Model:
                 user's changes observations or actions. A model trained with `network=` gets the
                 observations as they are.
         """
-        return (ObservingPolicy if self._own else BoardPolicy)(self, env, seed)
+        return policy_in(self, env, seed)
 
     def with_values(self, values: str) -> "Model":
         """A start for learning another kind of value: the same policy, with its value cleared."""
         if values == self.config.values:
             return self
         network = self.trainable_network()
-        for parameter in () if self._own else network.value_layer.parameters():
-            torch.nn.init.zeros_(parameter)
+        network.clear_value()
         return Model.of(network, replace(self.config, values=values))
 
     def save(self, path: PathLike) -> None:
+        """Write a safetensors file, which `load_model` reads."""
         tree = {"network": asdict(self.config), "about": self.about, "weights": self.weights}
-        storage.save(path, "model", tree)
-
-    def board_of(self, level: Level) -> Array:
-        """The level's board as this model takes it. Raises `LevelError` if it cannot."""
-        return self.fit(level.board, level.title)
-
-    def fit(self, board: Array, title: str = "") -> Array:
-        return board if self.config.shape is None else fit_board(board, self.config.shape, title)
-
-    @torch.inference_mode()
-    def predict(
-        self, boards: Array, actions: Array, memories: list[Array | None] | None = None
-    ) -> Prediction:
-        """Evaluate (n, height, width) boards, each with its row of actions padded with -1.
-
-        A recurrent network goes on from `memories`, one for each board or None at a start, and
-        replaces them. Without them it sees every board as a start.
-        """
-        cells = 0 if self._own else int(np.count_nonzero(boards))
-        batches = max(1, min(len(boards), -(-cells // _BATCH_FLOOR_CELLS)))
-        is_large = self.config.architecture in _LARGE_ARCHITECTURES
-        parts, first = [], 0
-        with torch_threads(torch.get_num_threads() if is_large else 1):
-            for part in np.array_split(boards, batches):
-                own, first = slice(first, first + len(part)), first + len(part)
-                if memories is None:
-                    parts.append(self._network(part))
-                else:
-                    heads, memories[own] = self._network.recall(part, memories[own])
-                    parts.append(heads)
-            return self._prediction(parts, actions)
-
-    @torch.inference_mode()
-    def predict_observed(self, observations: Array, actions: Array) -> Prediction:
-        """`predict` for a user's network, on its env's observations."""
-        assert self._own is not None
-        with torch_threads(1):
-            return self._prediction([self._own.observe(observations)], actions)
-
-    def _prediction(self, parts: list[Heads], actions: Array) -> Prediction:
-        is_q = self.config.values == "q"
-        outputs = [
-            (p.q_values(self.config.dueling) if is_q else p.policy, p.value, p.distance)
-            for p in parts
-        ]
-        scores, value, distance = (torch.cat(h).cpu().numpy() for h in zip(*outputs, strict=True))
-        logits = np.take_along_axis(scores, np.maximum(actions, 0), 1)
-        if self.config.values == "outcome":
-            value = 0.5 + 0.5 * np.tanh(value / 2)
-        else:
-            if self.config.values == "q":
-                value, logits = scores.max(1), logits / _Q_TEMPERATURE
-            value = np.clip((value + 1) / 2, 0, 1)  # Ge 4.1: returns lie from -1 to 1
-            distance = (1 - value) / STEP_COST
-        logits = np.where(actions == NO_ACTION, -1e30, logits)
-        log_policy = logits - np.logaddexp.reduce(logits, 1, keepdims=True)
-        log_policy[actions == NO_ACTION] = -np.inf
-        return Prediction(log_policy, value, np.maximum(distance, 0))
+        save(path, "model", tree)
 
 
 def _from_arrays(
-    config: NetworkConfig, arrays: dict[str, Array], about: dict[str, Any], own: bytes | None = None
+    config: NetworkConfig,
+    arrays: dict[str, Array],
+    about: dict[str, Any],
+    user_network: bytes | None = None,
+    device: str = "cpu",
 ) -> Model:
     """Unpickles a Model that was sent to a worker."""
     weights = {name: torch.tensor(array) for name, array in arrays.items()}
-    return Model(config, weights, about, own=pickle.loads(own) if own else None)
+    user = pickle.loads(user_network) if user_network else None
+    return Model(config, weights, about, device, user)
 
 
 def shipped_models() -> list[str]:
@@ -228,39 +199,28 @@ def load_model(
     holds only its weights. They go into a copy of it.
     """
     path = _model_file(source)
-    tree = storage.load(path, "model")
+    tree = load(path, "model")
     check_device(device)
-    is_own = isinstance(tree.get("network"), dict) and tree["network"].get("architecture") == "own"
-    if is_own and network is None:
+    is_users = (
+        isinstance(tree.get("network"), dict) and tree["network"].get("architecture") == "own"
+    )
+    if is_users and network is None:
         raise SokobanError(
             f"{path} holds the weights of its owner's torch module; in Python, pass one of the "
             "same kind: load_model(path, network=module)"
         )
-    if network is not None and not is_own:
+    if network is not None and not is_users:
         raise SokobanError(f"{path} holds one of our networks, so it takes no network=")
     try:
         config, about = from_data(NetworkConfig, tree["network"]), dict(tree["about"])
         view = propositions if about.get("sees_propositions") else None
-        own = None if network is None else OwnNetwork(network, config, view)
-        model = Model(config, dict(tree["weights"]), about, device, own)
+        user = None if network is None else UserNetwork(network, config, view)
+        model = Model(config, dict(tree["weights"]), about, device, user)
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        if is_own:
+        if is_users:
             cause = " ".join(str(error).split())[:300]
             raise SokobanError(f"the weights in {path} do not fit this network: {cause}") from error
         raise SokobanError(f"{path} is corrupt: its weights do not fit its description") from error
     if not all(tensor.isfinite().all() for tensor in model.weights.values()):
         raise SokobanError(f"{path} holds weights that are not finite; its training diverged")
     return model
-
-
-def average_models(models: Sequence[Model]) -> Model:
-    """The mean of the weights of several snapshots of one run (Schmidt 2020, 5.3.2)."""
-    if not models or any(model.config != models[0].config for model in models):
-        raise SokobanError("averaging needs one or more models with the same network")
-    weights = {
-        name: torch.stack([model.weights[name].double() for model in models])
-        .mean(0)
-        .to(first.dtype)
-        for name, first in models[0].weights.items()
-    }
-    return models[0].with_weights(weights)

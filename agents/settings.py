@@ -1,8 +1,10 @@
 """Frozen config dataclasses from plain data, with one clear line for each mistake."""
 
 import difflib
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, fields, is_dataclass
+from operator import attrgetter
 from typing import Any, TypeVar
 
 from sokoban_env.errors import SokobanError, check_share
@@ -67,6 +69,14 @@ def check_positive(config: object, *names: str) -> None:
             raise SokobanError(f"{name} must be above 0, not {value}")
 
 
-def check_shares(config: object, *names: str) -> None:
+def check_fractions(config: object, *names: str) -> None:
     for name in names:
         check_share(name, getattr(config, name))
+
+
+def check_at_most(config: object, limit: int, *names: str) -> None:
+    """Limits far above real use, and below what ends in a MemoryError. A name may be "a * b"."""
+    for name in names:
+        value = math.prod(attrgetter(each)(config) or 1 for each in name.split(" * "))
+        if value > limit:
+            raise SokobanError(f"{name} must be at most {limit:,}, not {value:,.0f}")

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from agents import evaluate
 from benchmarks.common import collection, data, header, row, run_parts
-from benchmarks.intervals import over_runs, percent
+from benchmarks.intervals import percent, rate_over_runs
 from benchmarks.runs import trained
 from sokoban_env import SokobanError
 
@@ -56,7 +56,7 @@ def report(arguments):
             row(
                 reward,
                 label,
-                *(percent(over_runs(each)) for each in rates),
+                *(percent(rate_over_runs(each)) for each in rates),
                 f"{np.mean([history[-1]['steps'] for history in histories]):,.0f}",
                 ", ".join(f"{each[-1]['stage']:.0f}" for each in histories if "stage" in each[-1]),
             )

@@ -1,18 +1,19 @@
 """95% intervals, and the table cells that show them."""
 
 import numpy as np
-from scipy import stats
 
-from agents.evaluation.evaluating import Estimate, wilson_interval
+from agents.evaluation.scores import Estimate, interval_over_runs, wilson_interval
 
 
-def over_runs(values):
+def over_runs(values, bounds=(-np.inf, np.inf)):
     """Student's interval for the mean of a few independent runs."""
-    mean = np.mean(values)
     if len(values) == 1:
-        return Estimate(mean, np.nan, np.nan)
-    margin = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
-    return Estimate(mean, mean - margin, mean + margin)
+        return Estimate(values[0], np.nan, np.nan)
+    return interval_over_runs([float(value) for value in values], bounds)
+
+
+def rate_over_runs(rates):
+    return over_runs(rates, (0, 1))
 
 
 def over_levels(values, statistic=np.mean):

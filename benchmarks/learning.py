@@ -48,9 +48,9 @@ def recurrence(arguments):
 def task_sizes(_):
     """What one default self-play task sends, takes and returns, with the shipped network."""
     config, model = preset_config("exit"), load_model("exit")
-    boards = TrainingLevels(replace(config, validation_levels=0), None).batch(
-        0, config.games_per_task
-    )
+    supply = config.task(config.network).supply
+    levels = TrainingLevels(replace(config, validation_levels=0), supply, None)
+    boards = levels.batch(0, config.games_per_task)
     task = SelfPlayTask(
         boards, 0, 0, model, config.search, 16, config.max_actions, config.samples_per_level
     )

@@ -8,6 +8,7 @@ from typing import Any
 import typer
 
 from sokoban_cli import (
+    compare,
     convert,
     download,
     evaluate,
@@ -41,6 +42,7 @@ app.command()(convert.convert)
 app.command()(solve.solve)
 app.command()(train.train)
 app.command("eval")(evaluate.evaluate)
+app.command()(compare.compare)
 app.command()(watch.watch)
 app.command()(download.download)
 app.command()(label.label)

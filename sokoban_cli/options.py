@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,6 +45,12 @@ Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this R
 Simulations = Annotated[int, typer.Option(help="For each decision of puct.")]
 TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds for each level.")]
 Iterations = Annotated[int | None, typer.Option(help="Search iterations for each level.")]
+MaxMoves = Annotated[int | None, typer.Option(help="240, or more on large boards.")]
+Standard = Annotated[
+    bool,
+    typer.Option("--standard", help="Four moves, the raw observation, 120 steps; refuse the rest."),
+]
+Device = Annotated[str, typer.Option(help="Where the model runs: cpu, cuda, mps or auto.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 Settings = Annotated[
     list[str] | None,
@@ -59,6 +66,14 @@ def parse_span(name: str, text: str) -> Span:
     if not (match := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", text.strip())):
         raise SokobanError(f"{name} must be a number or a range such as 1-3, not {text!r}")
     return (int(match[1]), int(match[2])) if match[2] else int(match[1])
+
+
+def parse_seeds(text: str) -> list[int]:
+    spans = [parse_span("--seeds", part) for part in text.split(",")]
+    ranges = [range(s, s + 1) if isinstance(s, int) else range(s[0], s[1] + 1) for s in spans]
+    if not all(ranges) or sum(map(len, ranges)) > 10_000:
+        raise SokobanError(f"--seeds takes rising ranges and at most 10,000 seeds, not {text!r}")
+    return [seed for each in ranges for seed in each]
 
 
 def parse_size(text: str) -> Size:
@@ -112,6 +127,13 @@ def check_can_write(path: Path, force: bool) -> None:
         raise SokobanError(f"{path} is a folder; give a file name")
     if path.exists() and not force:
         raise SokobanError(f"{path} exists; pass --force to replace it")
+
+
+def interval_cell(estimate: Sequence[float] | None, scale: float = 1, unit: str = "") -> str:
+    if estimate is None:
+        return "-"
+    mean, low, high = (scale * value for value in estimate)
+    return f"{mean:.1f}{unit} ({low:.1f}-{high:.1f})"
 
 
 def caption_of(number: int, level: Level) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+import agents
 from agents.progress import progress_bar
 from agents.search.results import HEURISTICS, SOLVED, Result
 from agents.search.solving import ALGORITHMS, solve_all
@@ -59,6 +60,7 @@ def solve(
     ] = False,
     max_moves: Annotated[int | None, typer.Option(help="For policy and puct.")] = None,
     seed: options.Seed = 0,
+    device: options.Device = "cpu",
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a level.")] = False,
@@ -75,6 +77,8 @@ def solve(
     numbers, levels = options.numbered_levels(source, level, symbols)
     if gif and len(levels) > 1:
         raise SokobanError("a GIF shows one level; choose it with --level")
+    if device != "cpu" and not model:
+        raise SokobanError("--device says where a model runs, so it needs --model")
     algorithm = algorithm or ("levin" if model else "auto")
     file = (
         SolutionFile(out, levels, " ".join(filter(None, (algorithm, model and Path(model).stem))))
@@ -85,7 +89,7 @@ def solve(
     found = solve_all(
         (each for each, moves in zip(levels, saved, strict=True) if moves is None),
         algorithm,
-        model,
+        agents.load_model(model, device) if model else None,
         jobs=jobs,
         ray=ray,
         time_limit=time_limit,

@@ -25,6 +25,9 @@ def train(
         int | None, typer.Option(help="A repeatable budget, in place of time.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="0 by default.")] = None,
+    seeds: Annotated[
+        str | None, typer.Option(help="A run for each, in DIR/seed-0 and so on: 0-2, or 1,5,7.")
+    ] = None,
     size: options.SizeOption = None,
     boxes: options.BoxesOption = None,
     solution_moves: options.SolutionMoves = None,
@@ -59,6 +62,7 @@ def train(
     from agents.settings import descriptions
     from agents.training import starting
     from agents.training.configuring import new_config
+    from agents.training.seeds import train_seeds
 
     if levels and (size or boxes):
         raise SokobanError(
@@ -82,13 +86,18 @@ def train(
         return
     if out is None:
         raise SokobanError("--out DIR is needed: the folder to keep the run in")
+    arguments: dict[str, Any] = {"preset": preset, "resume": resume, "settings": changes}
     try:
-        about = starting.train(algorithm, out, preset=preset, resume=resume, settings=changes).about
+        if seeds is None:
+            models = [starting.train(algorithm, out, **arguments)]
+        else:
+            models = train_seeds(algorithm, out, numbers := options.parse_seeds(seeds), **arguments)
     except KeyboardInterrupt:
-        options.tell(f"stopped; go on with: sokoban train {algorithm} --out {out} --resume")
+        command = f"sokoban train {algorithm} --out {out}{f' --seeds {seeds}' if seeds else ''}"
+        options.tell(f"stopped; go on with: {command} --resume")
         raise typer.Exit(130) from None
-    if torchrun_rank():
-        return
-    rate = about.get("validation_solve_rate")
-    solves = "" if rate is None else f"; it solves {rate:.1%} of its validation levels"
-    print(f"{out}: {about['steps']:,.0f} steps in {about['minutes']:.1f} minutes{solves}")
+    folders = [out / f"seed-{seed}" for seed in dict.fromkeys(numbers)] if seeds else [out]
+    for folder, model in zip(folders, [] if torchrun_rank() else models, strict=False):
+        about, rate = model.about, model.about.get("validation_solve_rate")
+        solves = "" if rate is None else f"; it solves {rate:.1%} of its validation levels"
+        print(f"{folder}: {about['steps']:,.0f} steps in {about['minutes']:.1f} minutes{solves}")

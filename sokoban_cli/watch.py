@@ -45,9 +45,10 @@ def watch(
     dead_squares: Annotated[bool, typer.Option("--dead-squares", help="Mark them.")] = False,
     fps: Annotated[float, typer.Option(min=0.1, help="Moves a second.")] = 8.0,
     seed: options.Seed = 0,
+    device: options.Device = "cpu",
 ) -> None:
     """Watch a model play LEVELS, or new levels like those it trained on. N skips, Q quits."""
-    loaded = agents.load_model(model)
+    loaded = agents.load_model(model, device)
     from agents.evaluation.pictures import episode_frames, familiar_levels
 
     count = episodes or (_GIF_EPISODES if gif else None)

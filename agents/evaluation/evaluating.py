@@ -1,101 +1,31 @@
-"""One evaluator for every agent."""
+"""`evaluate`: one score for every kind of agent."""
 
-import bisect
-import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from statistics import fmean, stdev
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from agents.evaluation.agents import as_agent, is_model
-from agents.evaluation.default_env import default_env, text_play
-from agents.evaluation.rollout import play_in_env
-from agents.evaluation.standard import check_standard
-from agents.progress import progress_bar
-from agents.search.results import Result, SolverOptions
-from agents.search.solving import solve_all
+from agents.evaluation.adapting import as_agent, as_model, guide_of
+from agents.evaluation.episodes import Episode
+from agents.evaluation.rollout import play_batch, rollout
+from agents.evaluation.scores import Evaluation, gather
+from agents.evaluation.terms import Terms, check_standard, terms_of
+from agents.evaluation.text import evaluate_text
+from agents.parallel.executors import open_executor
+from agents.search.results import SolverOptions
+from agents.search.solving import level_batches, solve_all
 from agents.task.interface import MakeEnv
-from sokoban_env.errors import SokobanError
 from sokoban_env.level import Level
 from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.sources.arguments import Levels, as_collection
 
-_Z = 1.959964
-Key = TypeVar("Key", int, tuple[int, int])
 
-
-class Estimate(NamedTuple):
-    """A mean with its 95% interval."""
-
-    mean: float
-    low: float
-    high: float
-
-
-def wilson_interval(successes: int, trials: int) -> Estimate:
-    rate, pull = successes / trials, _Z**2 / trials
-    centre = (rate + pull / 2) / (1 + pull)
-    margin = _Z * math.sqrt((rate * (1 - rate) + pull / 4) / trials) / (1 + pull)
-    return Estimate(rate, max(0.0, centre - margin), min(1.0, centre + margin))
-
-
-def mean_interval(values: Sequence[float]) -> Estimate | None:
-    """By the normal approximation."""
-    if not values:
-        return None
-    margin = _Z * stdev(values) / math.sqrt(len(values)) if len(values) > 1 else 0.0
-    return Estimate(fmean(values), fmean(values) - margin, fmean(values) + margin)
-
-
-@dataclass(frozen=True)
-class Evaluation:
-    levels: list[Level]
-    results: list[Result]
-
-    @property
-    def solve_rate(self) -> float:
-        return self.solved.mean
-
-    @property
-    def solved(self) -> Estimate:
-        return wilson_interval(sum(result.solved for result in self.results), len(self.results))
-
-    def mean(self, measure: str) -> Estimate | None:
-        """Of "moves", "pushes", "expansions" or "seconds", over the solved levels."""
-        return mean_interval([getattr(result, measure) for result in self.results if result.solved])
-
-    def _grouped(self, keys: Iterable[Key]) -> dict[Key, "Evaluation"]:
-        groups: dict[Key, Evaluation] = {}
-        for key, level, result in zip(keys, self.levels, self.results, strict=True):
-            group = groups.setdefault(key, Evaluation([], []))
-            group.levels.append(level)
-            group.results.append(result)
-        return {key: groups[key] for key in sorted(groups)}
-
-    def by_boxes(self) -> dict[int, "Evaluation"]:
-        return self._grouped(level.boxes for level in self.levels)
-
-    def by_difficulty(
-        self, starts: Sequence[int] = (5, 10, 15, 30, 45, 60)
-    ) -> dict[tuple[int, int], "Evaluation"]:
-        """By (low, high) bands of the levels' fewest moves, which it finds by search."""
-        fewest = []
-        for level, best in zip(self.levels, solve_all(self.levels, "move-astar"), strict=True):
-            if best.moves is None:
-                raise SokobanError(f"found no shortest solution for the level {level.title!r}")
-            fewest.append(best.moves)
-        edges = sorted({0, *starts, max(*starts, *fewest, 0) + 1})
-        bands = (bisect.bisect(edges, moves) for moves in fewest)
-        return self._grouped((edges[band - 1], edges[band] - 1) for band in bands)
-
-
-def _results_in_env(
-    agent: Any, levels: list[Level], env: MakeEnv | None, options: dict[str, Any]
-) -> Iterator[tuple[int, Result]]:
-    settings = SolverOptions(**{k: v for k, v in options.items() if k not in ("jobs", "ray")})
-    make_env = default_env(agent, levels, settings.max_moves) if env is None else env
-    for episode, result in play_in_env(agent, levels, make_env, settings):
-        yield episode.number, result
+def _play_bare(
+    agent: Any, levels: list[Level], options: SolverOptions, workers: dict[str, Any]
+) -> Iterator[Episode]:
+    with open_executor(**workers) as executor:
+        for episodes in executor.map(partial(play_batch, agent, options), level_batches(levels)):
+            yield from episodes
 
 
 def evaluate(
@@ -112,14 +42,16 @@ def evaluate(
     """Give an agent one attempt at each valid level.
 
     Args:
-        model: a `Model`, or a path or name for `load_model`; anything with SB3's `predict`,
-            recurrent and maskable agents too; a function from an observation to an action; or None,
-            for an algorithm that needs no model.
+        model: the agent. It can be a `Model`, or a path or name for `load_model`; a torch module,
+            `module(observations) -> (logits, value)` or with a state; anything with SB3's
+            `predict`, recurrent and maskable agents too; a function from an observation to an
+            action; or None, for an algorithm that needs no model.
         levels: a file, folder, zip, collection name or list of levels.
         algorithm: "policy" plays greedily. A `Model` can also guide a search; see `solve`.
         env: a function that returns a new, wrapped env to play in. Levels are padded to its size,
-            and its step limit holds. Without it, an agent that is no `Model` gets `Sokoban-v0`
-            with its own spaces and 120 steps. A search uses it only to see as `network=` did.
+            and its step limit holds. Without it a `Model` has 240 moves, and any other agent has
+            120, in an env that matches its spaces. A search uses it only for the observations of a
+            model that was trained with `network=`.
         standard: score on the standard task: four moves, 120 steps, one greedy attempt, and no
             masks, search or planes computed from the rules. An agent that breaks these is refused.
         text: the agent is a function from a prompt, the rules and the board, to a reply. `env`, if
@@ -128,7 +60,7 @@ def evaluate(
             `seed` and `stochastic`.
 
     Returns:
-        An `Evaluation`, with one `Result` for each level.
+        An `Evaluation`, with the solve rate, its terms, and each level's episode.
 
     Raises:
         LevelError: if a level is too large for the agent.
@@ -136,21 +68,32 @@ def evaluate(
     """
     collection = as_collection(levels)
     collection.check_any_valid()
-    valid, agent = list(collection.valid()), as_agent(model, algorithm, env)
+    valid = list(collection.valid())
     if text:
-        agent, env = text_play(agent, valid, env, options.get("max_moves"))
-    if standard:
-        check_standard(agent, algorithm, env, options)
-        options["max_moves"] = MAX_EPISODE_STEPS
-    if agent is None or (is_model(agent) and (env is None or algorithm != "policy")):
-        found: Iterator[tuple[int, Result]] = enumerate(
-            solve_all(valid, algorithm, agent, **options)
-        )
-    else:
-        found = _results_in_env(agent, valid, env, options)
-    results: dict[int, Result] = {}
-    with progress_bar(algorithm, progress) as show:
-        for number, result in found:
-            results[number] = result
-            show(len(results) / len(valid), f"{len(results)} of {len(valid)} levels")
-    return Evaluation(valid, [results[number] for number in range(len(valid))])
+        if standard:
+            asked = Terms(algorithm, stochastic=options.get("stochastic", False))
+            check_standard(asked, env, options.get("max_moves"))
+            options["max_moves"] = MAX_EPISODE_STEPS
+        return evaluate_text(model, valid, env, progress, **options)
+    workers: Any = {name: options.pop(name) for name in ("jobs", "ray") if name in options}
+    settings = SolverOptions(**options)
+    if model is None or algorithm != "policy":
+        guide = guide_of(model, algorithm, env)
+        found = solve_all(valid, algorithm, guide, **workers, **options)
+        if standard:
+            check_standard(Terms(algorithm if guide else "search"), env, settings.max_moves)
+        results = gather(enumerate(found), len(valid), algorithm, progress)
+        return Evaluation(valid, results, terms_of(guide, algorithm, env, settings))
+    loaded = as_model(model)
+    with as_agent(loaded or model, valid, env) as agent:
+        if standard:
+            check_standard(terms_of(agent, algorithm, env, settings), env, settings.max_moves)
+        if standard or not (loaded or env or settings.max_moves):
+            settings = replace(settings, max_moves=MAX_EPISODE_STEPS)
+        played: Iterator[tuple[int, Episode]]
+        if agent.plays_bare:  # a bare module stays in this process, where its hooks are
+            played = enumerate(_play_bare(agent, valid, settings, workers if loaded else {}))
+        else:
+            played = rollout(agent, valid, settings, env)
+        episodes = gather(played, len(valid), algorithm, progress)
+        return Evaluation.of_episodes(episodes, terms_of(agent, algorithm, env, settings))

@@ -1,188 +1,165 @@
-"""Anyone's agent playing given levels in a real, wrapped env."""
+"""The one rollout: any agent plays each of some levels once."""
 
-import inspect
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
 from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 
 from agents.clock import clock
-from agents.evaluation.policies import EpisodeState, Thought
-from agents.search.results import LIMIT, SOLVED, Result, SolverOptions
-from agents.task.interface import MakeEnv, name_of, new_env
+from agents.evaluation.agents import Agent, Plan
+from agents.evaluation.choosing import EpisodeState, Thought
+from agents.evaluation.episodes import Episode
+from agents.search.results import SolverOptions
+from agents.task.interface import MakeEnv, new_env
+from agents.task.tap import Tap
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, crop_board, fit_board
-from sokoban_env.lurd import Playthrough, is_solution
+from sokoban_env.lurd import Playthrough
 from sokoban_env.symmetry import DIRECTION_MAPS, SYMMETRIES, transform_grid
 
-_BATCH = 32
 
+class _Game:
+    """One env, tapped below its wrappers so that none can lose the level or hide a move."""
 
-@dataclass
-class Episode:
-    """The game's own moves, as they arrived below all wrappers."""
-
-    number: int
-    level: Level
-    boards: list[Array] = field(default_factory=list)  # at the start, and after each move
-    directions: list[int] = field(default_factory=list)
-    thoughts: list[Thought | None] = field(default_factory=list)  # behind each move
-    decisions: int = 0
-    seconds: float = 0.0
-
-    def result(self, limit: int) -> Result:
-        """The moves that had an effect, turned back to the level as it was given."""
-        start, room = crop_board(self.boards[0]), crop_board(self.level.board)
-        turns = [s for s in range(SYMMETRIES) if np.array_equal(transform_grid(room, s), start)]
-        if not turns:
-            raise SokobanError(f"the env's wrappers changed the level {self.level.title!r}")
-        game, back = Playthrough(self.level.board), np.argsort(DIRECTION_MAPS[turns[0]])
-        for at, direction in enumerate(self.directions[:limit]):
-            if not game.solved and not np.array_equal(self.boards[at], self.boards[at + 1]):
-                game.move(int(back[direction]))
-        status, solution = (SOLVED, game.lurd) if game.solved else (LIMIT, None)
-        return Result(status, solution, self.decisions, self.seconds, self.level)
-
-
-class _Seat:
-    """One env, tapped at the game so that no wrapper can lose the level or hide a move."""
-
-    def __init__(self, env: gym.Env[Any, Any], options: SolverOptions) -> None:
-        self.env, self._options = env, options
+    def __init__(self, env: gym.Env[Any, Any], options: SolverOptions, is_bare: bool) -> None:
+        self.env, self._options, self._is_bare = env, options, is_bare
         self.game = cast(Any, env.unwrapped)
-        self._start: Level | None = None
-        self._reset, self._step = self.game.reset, self.game.step
-        self.game.reset, self.game.step = self._tapped_reset, self._tapped_step
-        self.episode: Episode | None = None
+        self._tap = Tap(self.game, self._on_reset, self._on_step)
+        self._has_limit = getattr(env.spec, "max_episode_steps", None) and not options.max_moves
+        self.observation: Any = None  # None once it has no level left
         self.thought: Thought | None = None
 
-    def _tapped_reset(self, *, seed: int | None = None, options: Any = None) -> Any:
-        start, self._start = self._start, None  # RandomSymmetry resets once more, to its own board
-        result = self._reset(seed=seed, options={"level": start} if start else options)
-        assert self.episode is not None
-        self.episode.boards[:], self.episode.directions[:] = [self.game.board], []
-        return result
+    def _on_reset(self, *_: Any) -> None:
+        self._states = [self.game.get_state()]  # at the start, and after each move
+        self._moves: list[tuple[int, Thought | None]] = []
 
-    def _tapped_step(self, action: int) -> Any:
-        result = self._step(action)
-        assert self.episode is not None
-        self.episode.boards.append(self.game.board)
-        self.episode.directions.append(int(action))
-        self.episode.thoughts.append(self.thought)
-        return result
+    def _on_step(self, direction: int, _: Any) -> None:
+        self._states.append(self.game.get_state())
+        self._moves.append((direction, self.thought))
 
     def begin(self, number: int, level: Level) -> None:
+        self.number, self._level, self.seconds = number, level, 0.0
         board = fit_board(level.board, self.game.shape, level.title)
-        self.episode = Episode(number, level)
-        self._start = Level.from_board(board, level.title)
+        self._tap.start = board if self._is_bare else Level.from_board(board, level.title)
         self.observation = self.env.reset(seed=self._options.seed + number)[0]
-        has_limit = (
-            getattr(self.env.spec, "max_episode_steps", None) and not self._options.max_moves
-        )
-        self.limit = 2**62 if has_limit else self._options.move_limit(int(np.count_nonzero(board)))
-        self.is_new, self.is_over = True, is_solution(level, "")
+        floor = int(np.count_nonzero(board))
+        self._limit = 2**62 if self._has_limit else self._options.move_limit(floor)
+        self._actions: list[Any] = []
+        self._rewards: list[float] = []
+        self._seen_after = {self._states[0]: 0}
+        self._decisions, self.is_new, self.is_over = 0, True, not self._states[0].empty_goals
 
-    def masks(self) -> Array | None:
-        has_masks = self.env.has_wrapper_attr("action_masks")
-        return np.asarray(self.env.get_wrapper_attr("action_masks")()) if has_masks else None
+    def masks(self) -> Array:
+        return np.asarray(self.env.get_wrapper_attr("action_masks")())
 
-    def act(self, action: Any) -> None:
-        assert self.episode is not None
-        self.observation, _, terminated, truncated, _ = self.env.step(action)
-        self.episode.decisions += 1
-        spent = max(self.episode.decisions, len(self.episode.directions))
-        self.is_new, self.is_over = False, terminated or truncated or spent >= self.limit
+    def play(self, plan: Plan, is_reactive: bool) -> None:
+        self._decisions += 1
+        self.is_new, self.is_over = False, len(plan) == 0
+        for action in plan:
+            self.observation, reward, terminated, truncated, _ = self.env.step(action)
+            self._actions.append(action)
+            self._rewards.append(float(reward))
+            if terminated or truncated or max(len(self._actions), len(self._moves)) >= self._limit:
+                self.is_over = True
+                return
+        if self._is_bare:  # these limits are a solver's, and a user's env sets its own
+            seconds, most = self._options.time_limit, self._options.iterations
+            self.is_over |= self.seconds > (seconds or math.inf) or self._decisions == most
+        if is_reactive and not self.is_over:
+            self._skip_a_loop()
+
+    def _skip_a_loop(self) -> None:
+        """From a repeated state the agent would go round until the limit, so write that out."""
+        now = len(self._actions)
+        if (first := self._seen_after.setdefault(self._states[-1], now)) < now:
+            for record in (self._actions, self._rewards):
+                record += (record[first:] * (self._limit // (now - first)))[: self._limit - now]
+            self.is_over = True
+
+    def _turned_back(self, start: bytes) -> list[int]:
+        """For each direction on the board that was played, that on the level as it was given."""
+        room = crop_board(np.frombuffer(start, np.uint8).reshape(self.game.shape))
+        given = crop_board(self._level.board)
+        for symmetry in range(SYMMETRIES):
+            if np.array_equal(transform_grid(given, symmetry), room):
+                return list(np.argsort(DIRECTION_MAPS[symmetry]).tolist())
+        raise SokobanError(f"the env's wrappers changed the level {self._level.title!r}")
+
+    def episode(self, keeps_film: bool) -> Episode:
+        states, game = self._states, Playthrough(self._level.board)
+        back = range(4) if self._is_bare else self._turned_back(states[0].cells)
+        for at, (direction, _) in enumerate(self._moves[: self._limit]):
+            if states[at].empty_goals and states[at].player != states[at + 1].player:
+                game.move(back[direction])
+        film = None
+        if keeps_film:
+            boards = [np.frombuffer(s.cells, np.uint8).reshape(self.game.shape) for s in states]
+            film = boards, self._moves
+        actions = self._actions if self._is_bare else [_plain(each) for each in self._actions]
+        record = actions, self._rewards, game.lurd, game.solved, self._decisions, self.seconds
+        return Episode(self._level, *record, film=film)
 
     def close(self) -> None:
-        del self.game.reset, self.game.step
+        self._tap.remove()
         self.env.close()
 
 
-def _stacked(observations: list[Any]) -> Any:
-    if isinstance(observations[0], dict):
-        return {key: _stacked([each[key] for each in observations]) for key in observations[0]}
-    return np.stack(observations)
+def _plain(action: Any) -> Any:
+    return action.tolist() if hasattr(action, "tolist") else action
 
 
-def _chooser(agent: Any, deterministic: bool) -> Callable[[list[_Seat]], list[Any]]:
-    """A function from all seats, busy or not, to an action for each."""
-    if not hasattr(agent, "predict"):
-        return lambda seats: [agent(seat.observation) for seat in seats]
-    accepted, state = inspect.signature(agent.predict).parameters, None
-    takes_all = any(each.kind is each.VAR_KEYWORD for each in accepted.values())
-
-    def choose(seats: list[_Seat]) -> list[Any]:
-        nonlocal state
-        starts = np.array([seat.is_new for seat in seats])
-        offered = {"state": state, "episode_start": starts, "deterministic": deterministic}
-        keywords = {name: value for name, value in offered.items() if takes_all or name in accepted}
-        if "action_masks" in accepted and seats[0].masks() is not None:
-            keywords["action_masks"] = _stacked([seat.masks() for seat in seats])
-        answer = agent.predict(_stacked([seat.observation for seat in seats]), **keywords)
-        if not isinstance(answer, tuple) or len(answer) != 2:
-            raise SokobanError(f"{name_of(agent)}.predict must return (actions, state), as in SB3")
-        actions, state = answer
-        if isinstance(state, tuple) and isinstance(state[0], EpisodeState):
-            for seat, own in zip(seats, state, strict=True):
-                seat.thought = own.thought
-        return list(np.reshape(actions, (len(seats), *(seats[0].env.action_space.shape or ()))))
-
-    return choose
-
-
-def _check_spaces(agent: Any, env: gym.Env[Any, Any]) -> None:
-    for name in ("observation_space", "action_space"):
-        own, given = getattr(agent, name, None), getattr(env, name)
-        sizes = (
-            [*sorted(getattr(each, "shape", None) or ()), getattr(each, "n", 0)]
-            for each in (own, given)
-        )
-        if own is not None and next(sizes) != next(sizes):  # sorted: SB3 turns pictures itself
-            raise SokobanError(f"the agent's {name} is {own}, and the env's is {given}")
-
-
-def play_in_env(
-    agent: Any, levels: Sequence[Level], make_env: MakeEnv, options: SolverOptions
-) -> Iterator[tuple[Episode, Result]]:
-    """One episode for each level, in the order in which they end.
-
-    An agent with spaces plays many envs at once. Any other may keep a state of its own, so it
-    plays one level after another.
-    """
-    takes_batches = hasattr(agent, "as_policy") or hasattr(agent, "observation_space")
+def rollout(
+    agent: Agent,
+    levels: Sequence[Level],
+    options: SolverOptions,
+    make_env: MakeEnv | None = None,
+    keeps_film: bool = False,
+) -> Iterator[tuple[int, Episode]]:
+    """One episode for each level, with the level's number, in the order in which they end."""
+    make_env = agent.default_env(levels, options.max_moves) if make_env is None else make_env
     with ExitStack() as stack:
-        seats: list[_Seat] = []
-        for _ in range(min(len(levels), _BATCH if takes_batches else 1)):
+        games: list[_Game] = []
+        for _ in range(min(len(levels), agent.batch_size)):
             env = new_env(make_env)
-            if seats and env.unwrapped is seats[0].game:
+            if games and env.unwrapped is games[0].game:
                 break
-            seats.append(stack.enter_context(closing(_Seat(env, options))))
-        if hasattr(agent, "as_policy"):
-            agent = agent.as_policy(seats[0].env, options.seed)
-        _check_spaces(agent, seats[0].env)
-        for level in levels:
-            fit_board(level.board, seats[0].game.shape, level.title)  # fail before any work
-        choose, waiting = _chooser(agent, not options.stochastic), enumerate(levels)
-        for seat in seats:
-            seat.begin(*next(waiting))
+            games.append(stack.enter_context(closing(_Game(env, options, agent.plays_bare))))
+        agent.enter(games[0].env, options)
+        for level in levels[len(games) :]:
+            fit_board(level.board, games[0].game.shape, level.title)  # fail before any work
+        has_masks, waiting = games[0].env.has_wrapper_attr("action_masks"), enumerate(levels)
+
+        def masks() -> Array | None:
+            return np.stack([game.masks() for game in games]) if has_masks else None
+
+        for game in games:
+            game.begin(*next(waiting))
+        state, busy = None, games
         while True:
-            for seat in seats:
-                while seat.episode and seat.is_over:
-                    yield seat.episode, seat.episode.result(seat.limit)
-                    seat.episode = None
+            for game in busy:
+                while game.observation is not None and game.is_over:
+                    yield game.number, game.episode(keeps_film)
+                    game.observation = None
                     if following := next(waiting, None):
-                        seat.begin(*following)
-            busy = [seat.episode for seat in seats if seat.episode]
-            if not busy:
+                        game.begin(*following)
+            if not (busy := [game for game in busy if game.observation is not None]):
                 return
-            started = clock()
-            for seat, action in zip(seats, choose(seats), strict=True):
-                if seat.episode:
-                    seat.act(action)
-            share = (clock() - started) / len(busy)
-            for episode in busy:
-                episode.seconds += share
+            started, starts = clock(), [game.is_new for game in games]
+            plans, state = agent.act([game.observation for game in games], state, starts, masks)
+            seconds = (clock() - started) / len(busy)
+            has_thoughts = isinstance(state, tuple | list) and isinstance(state[0], EpisodeState)
+            for at, game in enumerate(games):
+                if game.observation is not None:
+                    game.thought = state[at].thought if keeps_film and has_thoughts else None
+                    game.seconds += seconds
+                    game.play(plans[at], agent.is_reactive)
+
+
+def play_batch(agent: Agent, options: SolverOptions, levels: Sequence[Level]) -> list[Episode]:
+    """The rollout in the agent's own env, in the levels' order."""
+    episodes = dict(rollout(agent, levels, options))
+    return [episodes[number] for number in range(len(levels))]

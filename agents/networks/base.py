@@ -1,10 +1,13 @@
-"""The one interface of every network: boards in; policy, value and distance out."""
+"""The interface of every network: boards in; policy, value and distance out."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
+from agents.networks.config import NetworkConfig
 from sokoban_env.kernels.jit import Array
 
 _ADVANTAGE_SCALE = 0.2  # advantages are far smaller than logits
@@ -15,32 +18,69 @@ class Heads(NamedTuple):
     value: Tensor  # (n,) the logit of the outcome: 0 if dead, else 1 - 0.01 a step
     distance: Tensor  # (n,) actions left to the goal
     survival: Tensor | None = None  # (n, actions) logits that the level stays solvable
+    features: Tensor | None = None  # (n, ...) what the heads were read from
+    cell_features: Callable[[], Tensor] | None = None  # makes (n, channels, height, width)
 
-    def q_values(self, dueling: bool) -> Tensor:
-        """A Q-network's reading: the value plus each action's advantage, or just the scores."""
-        if not dueling:
+    def scores(self, config: NetworkConfig) -> Tensor:
+        """Logits; or for a Q-network action values, which a dueling one builds on the value."""
+        if config.values != "q" or not config.dueling:
             return self.policy
-        return self.value[:, None] + _ADVANTAGE_SCALE * (
-            self.policy - self.policy.mean(1, keepdim=True)
-        )
+        advantages = self.policy - self.policy.mean(1, keepdim=True)
+        return self.value[:, None] + _ADVANTAGE_SCALE * advantages
 
 
 class Network(nn.Module):
-    """Takes (n, height, width) boards as a numpy array."""
+    """`forward` takes (n, height, width) boards as a numpy array.
 
-    value_layer: nn.Linear  # the last layer of the value head
+    Trainers and policies ask a network what it is through the attributes and methods here, and
+    never go by the name of its architecture.
+    """
 
-    def forward(self, boards: Array) -> Heads:
+    has_memory = False  # whether it carries a state from step to step
+    reads_boards = True  # or else it needs an env's own observations
+    uses_the_rooms_place = False  # whether shifting the room changes its outputs
+    is_large = False  # whether it gains from more than one thread
+
+    def forward(self, boards: Any) -> Heads:
         raise NotImplementedError
 
-    def recall(
-        self, boards: Array, memories: list[Array | None]
-    ) -> tuple[Heads, list[Array | None]]:
-        """One step of play. Only a recurrent network has anything to carry to the next."""
-        return self(boards), memories
+    def observe(self, boards: Array) -> Array:
+        """What `step` and `recall` take for these boards."""
+        return boards
+
+    def step(self, inputs: Any, memory: Any, starts: Array | None) -> tuple[Heads, Any]:
+        """One step of a batch of envs. `memory` is None at first; `starts` marks new episodes."""
+        return self(inputs), None
+
+    def recall(self, inputs: Array, memories: list[Any]) -> tuple[Heads, list[Any]]:
+        """`step` for episodes that come and go. Each has its own memory, or None at its start."""
+        return self.step(inputs, None, None)[0], memories
+
+    def matrices(self) -> list[Tensor]:
+        """The weights that Muon orthogonalises: by default, those of torch's convolutions."""
+        layers = (nn.Conv1d, nn.Conv2d, nn.Conv3d)
+        return [
+            weight
+            for layer in self.modules()
+            for weight in layer.parameters(recurse=False)
+            if isinstance(layer, layers) and weight.ndim > 2
+        ]
+
+    def fixed_weights(self) -> AbstractContextManager[Any]:
+        """A promise that the weights stay as they are, so that calls can share work."""
+        return nullcontext()
+
+    def check_fits(self, some_boards: Callable[[], Array]) -> None:
+        """Raise now if training would fail at the first batch."""
+
+    def clear_value(self) -> None:
+        """Make the value head say 0."""
 
     def prepare_for_inference(self) -> None:
         """Fold batch norms into the layers before them. The network can no longer be trained."""
+
+    def use_torch_layers(self) -> None:
+        """Swap in torch's own layers. From then on it takes observations, as a tensor."""
 
     @property
     def device(self) -> torch.device:

@@ -1,14 +1,31 @@
 """What a stored model needs to rebuild its network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from agents.actions import ACTION_LEVELS
 from agents.settings import STRICT
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.specs import setting
 
-FIXED_SIZE_ARCHITECTURES = ("window", "ge", "schmidt", "ta")
-ARCHITECTURES = ("residual", "recurrent", "forecast", *FIXED_SIZE_ARCHITECTURES, "own")
+
+class _Accepts(NamedTuple):
+    """Which settings an architecture takes."""
+
+    any_size: bool = False  # these also have `inputs`
+    pushes: bool = False
+    memory: bool = False  # and so `thinking`
+    other_heads: bool = False
+
+
+_USERS = "own"  # a user's module, as stored files name it
+ARCHITECTURES = {
+    "residual": _Accepts(any_size=True, pushes=True),
+    "recurrent": _Accepts(any_size=True, memory=True),
+    "forecast": _Accepts(any_size=True, pushes=True, other_heads=True),
+    **dict.fromkeys(("window", "ge", "schmidt", "ta"), _Accepts()),
+    _USERS: _Accepts(pushes=True),
+}
 
 
 @dataclass(frozen=True)
@@ -45,6 +62,7 @@ class NetworkConfig:
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ARCHITECTURES)
+        accepts = ARCHITECTURES[self.architecture]
         check_choice("values", self.values, ("outcome", "return", "q"))
         check_choice("actions", self.actions, ACTION_LEVELS)
         if check_integer("channels", self.channels, 16, 1024) % 16:
@@ -52,26 +70,41 @@ class NetworkConfig:
         check_integer("blocks", self.blocks, 1, 64)
         check_integer("repeats", self.repeats, 1, 64)
         check_choice("heads", self.heads, ("imitated", "basic"))
-        if self.heads == "basic" and self.architecture != "forecast":
+        if self.heads == "basic" and not accepts.other_heads:
             raise SokobanError("only the forecast network has other heads")
         if self.imitation_blocks is not None:
             check_integer("imitation_blocks", self.imitation_blocks, 1, 64)
         check_choice("precision", self.precision, ("float32", "bfloat16"))
         check_choice("inputs", self.inputs, ("computed", "raw"))
-        is_recurrent = self.architecture == "recurrent"
-        if check_integer("thinking", self.thinking, 0, 256) and not is_recurrent:
+        if check_integer("thinking", self.thinking, 0, 256) and not accepts.memory:
             raise SokobanError("only the recurrent network can think before its first move")
         for side in self.shape or ():
             check_integer("shape", side, 3, 255)
-        if self.pushes and (is_recurrent or self.architecture in FIXED_SIZE_ARCHITECTURES):
+        if self.pushes and not accepts.pushes:
             raise SokobanError(
                 f"the {self.architecture} network takes only actions=moves, and no PushActions"
             )
 
+    def for_module(self, pushes: bool, shape: tuple[int, int] | None = None) -> "NetworkConfig":
+        """These settings, with a user's module as the network."""
+        ours = {"thinking": 0, "heads": "imitated", "masks": False}
+        actions = "pushes" if pushes else "moves"
+        return replace(self, architecture=_USERS, actions=actions, shape=shape, **ours)  # type: ignore[arg-type]
+
+    @property
+    def is_users(self) -> bool:
+        """Whether the network is a module that was given as `network=`."""
+        return self.architecture == _USERS
+
+    @property
+    def has_fixed_size(self) -> bool:
+        """Whether it takes only boards up to `shape`."""
+        return not ARCHITECTURES[self.architecture].any_size
+
     @property
     def sees_computed_planes(self) -> bool:
-        is_floor_network = self.architecture in ("residual", "recurrent", "forecast")
-        return is_floor_network and self.inputs == "computed"
+        """Whether it reads planes that are worked out from the rules."""
+        return not self.has_fixed_size and self.inputs == "computed"
 
     @property
     def pushes(self) -> bool:

@@ -1,8 +1,11 @@
 """A fully convolutional residual network for boards of any size, at either action level."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeAlias
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_linear_bn_eval
@@ -10,59 +13,22 @@ from torch.nn.utils.fusion import fuse_linear_bn_eval
 from agents.networks.base import Heads, Network
 from agents.networks.config import NetworkConfig
 from agents.networks.cpu.floor import Floor
-from agents.networks.cpu.floor_graph import (
-    DIRECTED_FEATURES,
-    RAW_SCALARS,
-    SCALAR_FEATURES,
-    encode,
-)
+from agents.networks.cpu.floor_graph import DIRECTED_FEATURES, RAW_SCALARS, SCALAR_FEATURES
 from agents.networks.cpu.fused import Packed, pack, run_blocks
-from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
+from agents.networks.equivariance import DIRECTED, SCALAR, join
+from agents.networks.grid import Grid, computed_planes
+from agents.networks.layers import CellLinear, CrossConv, Layers
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
-from sokoban_env.rules import PLAYER
+from sokoban_env.observations import propositions
 
+Cells: TypeAlias = Any  # a Grid, or on the CPU a Floor
 _INPUTS = {
     "computed": join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES),
     "raw": join(*[SCALAR] * RAW_SCALARS, DIRECTED),
 }
-_TAPS = join(DIRECTED, SCALAR)
 _SUMMARY_WIDTH = 64
 _DISTANCE_SCALE = 10.0
-
-
-class Layers:
-    """Makes the layers of one network, tied across symmetries if it is to be equivariant."""
-
-    def __init__(self, config: NetworkConfig) -> None:
-        self.config = config
-        eighth = config.channels // 8
-        oriented = eighth // 2
-        self.hidden = join(
-            *[SCALAR] * (config.channels - 8 * oriented - 4 * (eighth * 3 // 4)),
-            *[DIRECTED] * (eighth * 3 // 4),
-            *[ORIENTED] * oriented,
-        )
-
-    def linear(self, inputs: Array, outputs: Array, scale: float = 1.0) -> nn.Linear:
-        layer = nn.Linear(inputs.shape[1], outputs.shape[1])
-        nn.init.normal_(layer.weight, std=scale / inputs.shape[1] ** 0.5)
-        nn.init.zeros_(layer.bias)
-        if self.config.equivariant:
-            tie(layer.weight, product(outputs, inputs))
-            tie(layer.bias, outputs)
-        return layer
-
-    def conv(self, inputs: Array, outputs: Array, scale: float = 1.0) -> nn.Linear:
-        return self.linear(product(_TAPS, inputs), outputs, scale)
-
-    def norm(self) -> nn.Module:
-        if not self.config.batch_norm:
-            return nn.Identity()
-        norm = nn.BatchNorm1d(self.config.channels)
-        for parameter in norm.parameters() if self.config.equivariant else ():
-            tie(parameter, self.hidden)
-        return norm
 
 
 class Block(nn.Module):
@@ -75,44 +41,49 @@ class Block(nn.Module):
         self.pool = layers.linear(layers.hidden, layers.hidden, 0.5) if pooled else None
         self.second = layers.conv(layers.hidden, layers.hidden, 0.1)
 
-    def forward(self, state: Tensor, floor: Floor) -> Tensor:
+    def forward(self, state: Tensor, cells: Cells) -> Tensor:
         active = state.relu()
-        hidden = self.norm(floor.conv(self.first, active))
+        hidden = cells.conv(self.first, active)
+        if self.norm is not None:
+            hidden = cells.norm(self.norm, hidden)
         if self.pool is not None:
-            hidden = hidden.add_(floor.by_row(self.pool(floor.mean(active))))
-        return floor.conv(self.second, hidden.relu_()).add_(state)
+            hidden = hidden + cells.spread(self.pool(cells.mean(active)))
+        return state + cells.conv(self.second, hidden.relu())
 
 
 class Blocks(nn.ModuleList):
-    """A stack of blocks. On the CPU, and without batch norm, it runs as one fused step."""
+    """A stack of blocks. On a Floor, and without batch norm, one kernel runs them all."""
 
     def __init__(self, layers: Layers, pooled: Iterable[bool]) -> None:
         super().__init__(Block(layers, each) for each in pooled)
         self._bfloat16 = layers.config.precision == "bfloat16"
-        self._frozen: Packed | None = None
+        self._is_fixed = False
+        self._packed: Packed | None = None  # kept while the weights are fixed
 
-    def packed(self) -> Packed | None:
-        """The weights for the fused step, if it can run. They are good until the weights change."""
-        first: Any = self[0]
-        if not first.second.weight.is_cpu or isinstance(first.norm, nn.BatchNorm1d):
-            return None
-        return self._frozen or pack(list(self), self._bfloat16)
+    @contextmanager
+    def fixed_weights(self) -> Iterator[None]:
+        was_fixed, self._is_fixed = self._is_fixed, True
+        try:
+            yield
+        finally:
+            self._is_fixed, self._packed = was_fixed, self._packed if was_fixed else None
 
-    def forward(self, state: Tensor, floor: Floor, packed: Packed | None) -> Tensor:
-        if packed is not None:
-            return run_blocks(state, floor.edges, floor.bounds, packed)
+    def forward(self, state: Tensor, cells: Cells) -> Tensor:
+        if isinstance(cells, Floor) and self[0].norm is None:
+            packed = self._packed or pack(list(self), self._bfloat16)
+            if self._is_fixed and self._packed is None:
+                self._packed = packed
+            return run_blocks(state, cells.edges, cells.bounds, packed)
         for block in self:
-            state = block(state, floor)
+            state = block(state, cells)
         return state
 
-    @torch.no_grad()
     def prepare_for_inference(self) -> None:
         block: Any
         for block in self:
-            if isinstance(block.norm, nn.BatchNorm1d):
-                block.first = fuse_linear_bn_eval(block.first, block.norm)
-                block.norm = nn.Identity()
-        self._frozen = self.packed()
+            if block.norm is not None:
+                block.first, block.norm = fuse_linear_bn_eval(block.first, block.norm), None
+        self._is_fixed = True
 
 
 class Readout(nn.Module):
@@ -120,28 +91,27 @@ class Readout(nn.Module):
 
     def __init__(self, layers: Layers) -> None:
         super().__init__()
-        self.pushes = layers.config.pushes
-        summary = join(*[SCALAR] * _SUMMARY_WIDTH)
-        self.actions = layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
-        self.at_player = (
-            None if self.pushes else layers.linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
-        )
+        summary, scores = join(*[SCALAR] * _SUMMARY_WIDTH), join(DIRECTED, DIRECTED)
+        self.actions = layers.cell_linear(layers.hidden, scores, 0.1)
+        self.at_player = None if layers.config.pushes else layers.linear(layers.hidden, scores, 0.1)
         # Without computed distances, the value needs what is known where the player stands.
         self._values_player = layers.config.inputs == "raw"
         self.summary = layers.linear(join(*[layers.hidden] * (2 + self._values_player)), summary)
         self.scalars = layers.linear(summary, join(SCALAR, SCALAR), 0.1)
 
-    def forward(self, state: Tensor, floor: Floor) -> Heads:
-        (active, pooled), width = floor.pool(state), state.shape[1]
-        scores = self.actions(active)
+    def forward(self, state: Tensor, cells: Cells) -> Heads:
+        (active, pooled), width = cells.pool(state), state.shape[1]
+        scores = cells.linear(self.actions, active)
         if self.at_player is None:  # a push is scored on its box's cell
-            policy, survival = (each.flatten(1) for each in floor.by_cell(scores).chunk(2, 2))
+            by_cell = cells.to_dense(scores).permute(0, 2, 3, 1)
+            policy, survival = (each.flatten(1) for each in by_cell.chunk(2, 3))
         else:  # a move on the player's, and every cell votes, since the reason may be far away
-            own = self.at_player(pooled[:, 2 * width :])
-            policy, survival = (own + floor.log_sum_exp(scores)).chunk(2, 1)
+            near = self.at_player(pooled[:, 2 * width :])
+            policy, survival = (near + cells.log_sum_exp(scores)).chunk(2, 1)
         read = pooled if self._values_player else pooled[:, : 2 * width]
         value, distance = self.scalars(self.summary(read).relu()).unbind(1)
-        return Heads(policy, value, _DISTANCE_SCALE * (distance + 1), survival)
+        distance = _DISTANCE_SCALE * (distance + 1)
+        return Heads(policy, value, distance, survival, pooled, partial(cells.to_dense, active))
 
 
 class ResidualNetwork(Network):
@@ -149,40 +119,59 @@ class ResidualNetwork(Network):
 
     def __init__(self, config: NetworkConfig) -> None:
         super().__init__()
-        self.layers = Layers(config)
-        self.repeats = config.repeats
+        self.config, self.layers = config, Layers(config)
         self.stem = self.layers.conv(_INPUTS[config.inputs], self.layers.hidden, 2.0)
         self.blocks = Blocks(self.layers, (at % 2 == 1 for at in range(config.blocks)))
         self.readout = Readout(self.layers)
 
     @property
-    def value_layer(self) -> nn.Linear:  # type: ignore[override]
-        return self.readout.scalars
-
-    @property
     def device(self) -> torch.device:
         return self.stem.weight.device
 
-    def floor_of(self, boards: Array) -> Floor:
+    def cells_of(self, boards: Array | Tensor) -> Cells:
+        config = self.config
+        if isinstance(boards, Tensor):
+            return Grid(boards, config)
         check_boards(boards)
-        config = self.layers.config
-        graph = encode(boards, walks=not config.pushes, raw=config.inputs == "raw")
-        players = graph.rows[boards.reshape(graph.rows.shape) >= PLAYER]
-        return Floor(graph, players, self.device)
+        if self.stem.weight.is_cpu:
+            return Floor(boards, walks=not config.pushes, raw=not config.sees_computed_planes)
+        shown = propositions(np.ascontiguousarray(boards))
+        shown = computed_planes(shown) if config.sees_computed_planes else shown
+        return Grid(self.tensor(shown).float(), config)
 
-    def trunk(self, boards: Array) -> tuple[Tensor, Floor]:
-        """Features of every floor cell."""
-        floor, packed = self.floor_of(boards), self.blocks.packed()
-        state = inputs = floor.conv(self.stem, floor.features)
-        for repeat in range(self.repeats):
-            state = self.blocks((state + inputs) / 2 if repeat else state, floor, packed)
-        return state, floor
+    def trunk(self, boards: Array | Tensor) -> tuple[Tensor, Cells]:
+        """Features of every cell."""
+        cells = self.cells_of(boards)
+        inputs = cells.conv(self.stem, cells.features)
+        state = self.blocks(inputs, cells)
+        for _ in range(1, self.config.repeats):
+            state = self.blocks((state + inputs) / 2, cells)
+        return state, cells
 
-    def forward(self, boards: Array) -> Heads:
-        heads: Heads = self.readout(*self.trunk(boards))
+    def forward(self, boards: Array | Tensor) -> Heads:
+        with self.blocks.fixed_weights():
+            heads: Heads = self.readout(*self.trunk(boards))
         return heads
+
+    def matrices(self) -> list[Tensor]:
+        """Of the convolutions that keep the number of channels."""
+        layers = (each for each in self.modules() if isinstance(each, CrossConv))
+        return [each.weight for each in layers if each.in_features == 5 * each.out_features]
+
+    def fixed_weights(self) -> Any:
+        return self.blocks.fixed_weights()
+
+    def clear_value(self) -> None:
+        for parameter in self.readout.scalars.parameters():
+            nn.init.zeros_(parameter)
 
     def prepare_for_inference(self) -> None:
         for child in self.children():
             if isinstance(child, Blocks):
                 child.prepare_for_inference()
+
+    def use_torch_layers(self) -> None:
+        for parent in list(self.modules()):
+            for name, layer in list(parent.named_children()):
+                if isinstance(layer, CellLinear):
+                    setattr(parent, name, layer.as_conv2d())

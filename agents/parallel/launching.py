@@ -1,4 +1,4 @@
-"""Forms a team: by starting processes on this machine, or from those that `torchrun` started."""
+"""Forms a process group, of new processes on this machine or of those that `torchrun` started."""
 
 import os
 import pickle
@@ -14,10 +14,12 @@ from typing import Any
 
 import cloudpickle
 import torch.distributed as dist
+from filelock import FileLock
 
-from agents.parallel.ranks import RankLost, Team
+from agents.parallel.ranks import ProcessGroup, RankLost
 from sokoban_env.errors import SokobanError
 
+_ALIVE = "rank-0.lock"
 _LOOPBACK = "lo" if sys.platform == "linux" else "lo0"
 
 
@@ -46,16 +48,16 @@ def _start_gloo(**arguments: Any) -> None:
 
 
 @contextmanager
-def torchrun_team() -> Iterator[Team]:
+def torchrun_group() -> Iterator[ProcessGroup]:
     if not dist.is_initialized():
         _start_gloo()  # it stays for later runs of the same script
     try:
-        yield Team(dist.get_rank(), dist.get_world_size())
+        yield ProcessGroup(dist.get_rank(), dist.get_world_size(), int(os.environ["LOCAL_RANK"]))
     except RankLost:
         raise _lost("another rank has died") from None
 
 
-def _join(folder: Path, rank: int, size: int) -> Team:
+def _join(folder: Path, rank: int, size: int) -> ProcessGroup:
     """Ranks on one machine listen on the loopback interface only."""
     chosen = os.environ.get("GLOO_SOCKET_IFNAME")
     if sys.platform != "win32":
@@ -65,7 +67,7 @@ def _join(folder: Path, rank: int, size: int) -> Team:
     finally:
         os.environ.pop("GLOO_SOCKET_IFNAME", None)
         os.environ.update({"GLOO_SOCKET_IFNAME": chosen} if chosen else {})
-    return Team(rank, size)
+    return ProcessGroup(rank, size)
 
 
 def _cause_of_death(folder: Path, workers: list[subprocess.Popen[bytes]]) -> str:
@@ -78,10 +80,10 @@ def _cause_of_death(folder: Path, workers: list[subprocess.Popen[bytes]]) -> str
 
 
 @contextmanager
-def local_team(size: int, follow: Callable[[Team], object]) -> Iterator[Team]:
-    """This process leads, and `size - 1` new ones call `follow`."""
+def local_group(size: int, follow: Callable[[ProcessGroup], object]) -> Iterator[ProcessGroup]:
+    """This process is rank 0, and `size - 1` new ones call `follow`."""
     if size == 1:
-        yield Team()
+        yield ProcessGroup()
         return
     if dist.is_initialized():
         raise SokobanError("torch.distributed is already in use in this process; set jobs=1")
@@ -91,7 +93,10 @@ def local_team(size: int, follow: Callable[[Team], object]) -> Iterator[Team]:
         raise SokobanError(f"cannot send the env or network to other jobs: {error}") from error
     variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OMP_NUM_THREADS": "1"}
     workers: list[subprocess.Popen[bytes]] = []
-    with tempfile.TemporaryDirectory(prefix="sokoban-team-") as name:
+    with (
+        tempfile.TemporaryDirectory(prefix="sokoban-ranks-") as name,
+        FileLock(Path(name, _ALIVE)),
+    ):
         folder = Path(name)
         (folder / "job").write_bytes(job)
         try:
@@ -99,7 +104,7 @@ def local_team(size: int, follow: Callable[[Team], object]) -> Iterator[Team]:
                 command = [sys.executable, "-m", __name__, name, str(rank), str(size)]
                 workers.append(
                     subprocess.Popen(
-                        command, stdin=subprocess.PIPE, env=variables, start_new_session=True
+                        command, stdin=subprocess.DEVNULL, env=variables, start_new_session=True
                     )
                 )
             while len(list(folder.glob("ready-*"))) < size - 1:  # joining would wait for the dead
@@ -112,17 +117,18 @@ def local_team(size: int, follow: Callable[[Team], object]) -> Iterator[Team]:
         finally:
             for worker in workers:
                 worker.kill()
-                worker.communicate()
+                worker.wait()
             if dist.is_initialized():
                 dist.destroy_process_group()
 
 
 def _work(folder: Path, rank: int, size: int) -> None:
-    def exit_with_leader() -> None:
-        os.read(0, 1)  # returns when the leader's end of the pipe closes
+    def exit_with_rank_0() -> None:
+        # Rank 0 holds this lock for life. Waiting on stdin would hang imports on Windows.
+        FileLock(folder / _ALIVE).acquire(poll_interval=0.2)
         os._exit(1)
 
-    threading.Thread(target=exit_with_leader, daemon=True).start()
+    threading.Thread(target=exit_with_rank_0, daemon=True).start()
     try:
         follow = pickle.loads((folder / "job").read_bytes())
         (folder / f"ready-{rank}").touch()

@@ -1,7 +1,7 @@
 """Processes that train one network together, over `torch.distributed`.
 
-Every rank runs the same code on the same weights. Tasks and batches are shared out, and gradients
-averaged. Rank 0 leads: it keeps the time and the run folder.
+Every rank runs the same code on the same weights. Tasks and batches are split, and gradients
+averaged. Rank 0 keeps the time and the run folder.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ Message = TypeVar("Message")
 
 
 class RankLost(Exception):
-    """Another process of the team has gone."""
+    """Another process of the group has gone."""
 
 
 @contextmanager
@@ -29,28 +29,43 @@ def _together() -> Iterator[None]:
         raise RankLost from error
 
 
-class Team:
-    """With one rank, nothing is sent."""
+def backend_for(device: torch.device) -> str | None:
+    """An accelerator's own backend, such as NCCL; None where Gloo must do, through the CPU."""
+    name = dist.Backend.default_device_backend_map.get(device.type, "gloo")
+    return name if name != "gloo" and dist.is_backend_available(name) else None
 
-    def __init__(self, rank: int = 0, size: int = 1) -> None:
-        self.rank, self.size = rank, size
 
-    @property
-    def leads(self) -> bool:
-        return self.rank == 0
+class ProcessGroup:
+    """With one rank, nothing is sent. `local_rank` is the one that torchrun gave, if it did."""
 
-    def share(self, count: int) -> slice:
+    def __init__(self, rank: int = 0, size: int = 1, local_rank: int | None = None) -> None:
+        self.rank, self.size, self._local_rank = rank, size, local_rank
+        self._on_devices: Any = None  # a second group, for gradients; messages always go by Gloo
+
+    def place(self, device: torch.device) -> torch.device:
+        """Under torchrun, each rank takes the accelerator with its local rank's number."""
+        if self._local_rank is None or device.type in ("cpu", "mps") or device.index is not None:
+            return device
+        device = torch.device(device.type, self._local_rank)
+        if backend := backend_for(device):
+            getattr(torch, device.type).set_device(device)
+            with _together():
+                self._on_devices = dist.new_group(backend=backend)
+        return device
+
+    def shard(self, count: int) -> slice:
         """This rank's part of so many things."""
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
-    def from_leader(self, message: Message) -> Message:
+    def broadcast(self, message: Message) -> Message:
+        """Rank 0's message, on every rank."""
         messages = [message]
         if self.size > 1:
             with _together():
                 dist.broadcast_object_list(messages, 0)
         return messages[0]
 
-    def gather(self, message: Message) -> list[Message]:
+    def all_gather(self, message: Message) -> list[Message]:
         """Every rank's message, on every rank."""
         messages = [message] * self.size
         if self.size > 1:
@@ -62,18 +77,19 @@ class Team:
         """In place, and in one message, since latency is most of the cost."""
         if self.size > 1:
             flat = torch.cat([tensor.flatten() for tensor in tensors])
+            flat = flat if self._on_devices else flat.cpu()
             with _together():
-                dist.all_reduce(flat)
+                dist.all_reduce(flat, group=self._on_devices)
             parts = flat.div_(self.size).split([tensor.numel() for tensor in tensors])
             for tensor, part in zip(tensors, parts, strict=True):
                 tensor.copy_(part.view(tensor.shape))
 
 
-class TeamExecutor(Executor):
-    """All ranks submit the same tasks; each runs a share, and all get every result."""
+class RankExecutor(Executor):
+    """All ranks submit the same tasks; each runs some, and all get every result."""
 
-    def __init__(self, team: Team) -> None:
-        self._team, self.workers = team, team.size
+    def __init__(self, group: ProcessGroup) -> None:
+        self._group, self.workers = group, group.size
         self._waiting: list[tuple[Callable[[], Any], list[Any]]] = []
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
@@ -88,7 +104,7 @@ class TeamExecutor(Executor):
         return result
 
     def _run_waiting(self) -> None:
-        team, waiting, self._waiting = self._team, self._waiting, []
-        shares = team.gather([task() for task, _ in waiting[team.rank :: team.size]])
+        group, waiting, self._waiting = self._group, self._waiting, []
+        by_rank = group.all_gather([task() for task, _ in waiting[group.rank :: group.size]])
         for at, (_, outcome) in enumerate(waiting):
-            outcome.append(shares[at % team.size][at // team.size])
+            outcome.append(by_rank[at % group.size][at // group.size])

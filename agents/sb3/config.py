@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from agents.networks.config import NetworkConfig
-from agents.settings import check_positive, check_shares
+from agents.settings import check_at_most, check_fractions, check_positive
 from agents.training.config import SHAPED_REWARD, TrainingConfig
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
 from sokoban_env.rewards import Reward
@@ -35,7 +35,12 @@ class AgentConfig(TrainingConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_positive(self, "iteration_steps", "envs", "max_grad_norm")
-        check_shares(self, "gamma")
+        check_fractions(self, "gamma")
+        check_at_most(self, 10**7, "envs * n_steps")
+
+    def rules(self, network: NetworkConfig) -> dict[str, Any]:
+        names = ("reward", "max_episode_steps", "end_on_deadlock", "augment")
+        return {name: getattr(self, name) for name in names} | {"avoid_deadlocks": network.masks}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +54,7 @@ class A2CConfig(AgentConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_positive(self, "n_steps")
-        check_shares(self, "gae_lambda")
+        check_fractions(self, "gae_lambda")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +94,8 @@ class DQNConfig(AgentConfig):
         check_positive(
             self, "buffer_size", "gradient_steps", "train_freq", "n_steps", "exploration_share"
         )
-        check_shares(self, "tau", "advantage_learning")
+        check_fractions(self, "tau", "advantage_learning")
+        check_at_most(self, 10**8, "buffer_size")
 
 
 def _presets(default: AgentConfig, **full_size: Any) -> dict[str, AgentConfig]:

@@ -14,8 +14,8 @@ from torch import Tensor, nn
 
 from agents.models import Model
 from agents.networks.building import build_network
-from agents.networks.config import FIXED_SIZE_ARCHITECTURES, NetworkConfig
-from agents.networks.dense import WindowNetwork
+from agents.networks.config import ARCHITECTURES, NetworkConfig
+from agents.networks.window import WindowNetwork
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.observations import boards_of
@@ -27,13 +27,13 @@ def _board_shape(space: spaces.Space[Any]) -> tuple[int, int]:
     return space.shape[0], space.shape[1]
 
 
-def _boards(observations: Tensor) -> Array:
+def _checked(observations: Tensor) -> Array:
     values = observations.cpu().numpy()
     if (values * values != values).any():
         raise SokobanError(
             "these observations are not all 0 or 1; under VecNormalize, pass norm_obs=False"
         )
-    return boards_of(values)
+    return values
 
 
 class PropositionsExtractor(BaseFeaturesExtractor):
@@ -41,10 +41,13 @@ class PropositionsExtractor(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: spaces.Space[Any], features_dim: int = 256) -> None:
         super().__init__(observation_space, features_dim)
-        self.window = WindowNetwork(_board_shape(observation_space), features_dim)
+        config = NetworkConfig("window", "moves", shape=_board_shape(observation_space))
+        self.window = WindowNetwork(config, features_dim)
 
     def forward(self, observations: Tensor) -> Tensor:
-        return self.window.features(_boards(observations))
+        _checked(observations)
+        features: Tensor = self.window.body(self.window.inputs(observations))
+        return features
 
 
 class _NetworkExtractor(BaseFeaturesExtractor):
@@ -55,16 +58,15 @@ class _NetworkExtractor(BaseFeaturesExtractor):
     ) -> None:
         height, width = _board_shape(observation_space)
         super().__init__(observation_space, (4 * height * width if config.pushes else 4) + 1)
-        if config.architecture in FIXED_SIZE_ARCHITECTURES and config.shape is None:
+        if config.has_fixed_size and config.shape is None:
             config = replace(config, shape=(height, width))
-        self.config = config
+        self.network_config = config
         seed = int(torch.randint(2**31, ()))  # SB3 seeds through torch's global state
         self.network = start.trainable_network() if start else build_network(config, seed)
 
     def forward(self, observations: Tensor) -> Tensor:
-        heads = self.network(_boards(observations))
-        scores = heads.q_values(self.config.dueling) if self.config.values == "q" else heads.policy
-        return torch.cat([scores, heads.value[:, None]], 1)
+        heads = self.network(boards_of(_checked(observations)))
+        return torch.cat([heads.scores(self.network_config), heads.value[:, None]], 1)
 
 
 class _Columns(nn.Module):
@@ -80,8 +82,9 @@ def _check_actions(extractor: Any, space: Any) -> None:
     count = extractor.features_dim - 1
     if space != spaces.Discrete(count):
         raise SokobanError(
-            f"the network chooses among {count} {extractor.config.actions}, and the env's actions "
-            f'are {space}; a network of pushes goes with PushActions or actions="pushes"'
+            f"the network chooses among {count} {extractor.network_config.actions}, and the "
+            f"env's actions are {space}; a network of pushes goes with PushActions or "
+            'actions="pushes"'
         )
 
 
@@ -135,11 +138,12 @@ def policy_for(
     policy = fitting[0]
     values = "q" if policy is QNetworkPolicy else "return"
     if isinstance(network, Model):
-        start, config = network.with_values(values), replace(network.config, values=values)
+        start = network.with_values(values).to("cpu")  # SB3 moves it, and stores it in its zip
+        config = start.config
     else:
         default = NetworkConfig("window", "moves", channels=256, masks=False)
         start, config = None, replace(network or default, values=values)
-    if config.architecture == "recurrent":
+    if start.has_memory if start else ARCHITECTURES[config.architecture].memory:
         raise SokobanError("SB3 cannot carry the recurrent network's state; use train('recurrent')")
     extractor = {"config": config, "start": start}
     arguments = {
@@ -159,4 +163,4 @@ def extractor_of(agent: BaseAlgorithm) -> _NetworkExtractor:
 def to_model(agent: BaseAlgorithm) -> Model:
     """The agent's network as a Model, for saving, evaluation and search."""
     extractor = extractor_of(agent)
-    return Model.of(extractor.network, extractor.config)
+    return Model.of(extractor.network, extractor.network_config)

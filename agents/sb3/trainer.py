@@ -2,7 +2,6 @@
 
 import warnings
 from collections import deque
-from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -17,10 +16,9 @@ from agents.sb3.callbacks import CurriculumCallback
 from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
 from agents.sb3.policies import extractor_of, policy_for
 from agents.sb3.vec_env import SokobanVecEnv
+from agents.storage.logs import Row
 from agents.task.probing import ACTIONS
-from agents.task.real import showing_boards
-from agents.task.task import EnvTask
-from agents.training.trainer import Means, Trainer, make_optimizer
+from agents.training.trainer import Resources, Trainer
 from sokoban_env.errors import SokobanError
 from sokoban_env.observations import boards_of, propositions
 
@@ -35,28 +33,27 @@ _REPLAY_BOARDS = ("observations", "next_observations")
 class AgentTrainer(Trainer):
     """A checkpoint holds the network, optimiser, replay buffer and stage; episodes start afresh."""
 
-    def __init__(self, config: AgentConfig, means: Means) -> None:
-        super().__init__(config, means)
-        self.config = config
+    def __init__(self, config: AgentConfig, resources: Resources = Resources()) -> None:  # noqa: B008
+        super().__init__(config, resources)
         kind, names = self._algorithm()
         self.env = self._make_env()
-        arguments = policy_for(kind, self.model())
-        arguments["policy_kwargs"]["optimizer_class"] = partial(make_optimizer, config=config)
+        arguments = policy_for(kind, self.snapshot())
         arguments |= {name: getattr(config, name) for name in (*names, "gamma", "max_grad_norm")}
-        device = next(self.network.parameters()).device
         self.agent: Any = kind(
-            env=self.env, seed=config.seed, device=device, **(arguments | self._extras())
+            env=self.env, seed=config.seed, device=self.device, **(arguments | self._extras())
         )
         if isinstance(buffer := getattr(self.agent, "replay_buffer", None), AdvantageReplayBuffer):
             buffer.q_values = self.agent.q_net
         self.agent.set_logger(Logger(None, []))
-        self.network, self.optimizer = extractor_of(self.agent).network, self.agent.policy.optimizer
-        self.network_config = extractor_of(self.agent).config
+        extractor = extractor_of(self.agent)
+        self.network, self.network_config = extractor.network, extractor.network_config
+        self.optimizer = self._make_optimizer(self.network.parameters(), self.network.matrices())
+        self.agent.policy.optimizer = self.optimizer
         self._callbacks = self._make_callbacks()
 
-    def _refuse_wrappers(self, task: EnvTask) -> None:
+    def check_wrappers(self) -> None:
         if self.network_config.masks:
-            task.refuse([ACTIONS], "the network's masks go by the plain rules")
+            self.task.refuse([ACTIONS], "the network's masks go by the plain rules")
 
     def _algorithm(self) -> tuple[Any, tuple[str, ...]]:
         config, pushes = self.config, self.network_config.pushes
@@ -87,21 +84,13 @@ class AgentTrainer(Trainer):
     def _make_env(self) -> VecEnv:
         config, task, levels = self.config, self.task, self.levels.env_arguments()
         env: VecEnv
-        if task and task.needs_real_envs:
+        if makers := task.training_envs(config.envs, levels):
             with warnings.catch_warnings():  # that the user has a Monitor too does no harm
                 warnings.filterwarnings("ignore", "The environment is already wrapped")
-                env = VecMonitor(DummyVecEnv([showing_boards(task.make_env, levels)] * config.envs))
+                env = VecMonitor(DummyVecEnv(makers))
         else:
-            names = ("reward", "max_episode_steps", "end_on_deadlock", "augment")
-            rules = {name: getattr(config, name) for name in names}
-            rules["avoid_deadlocks"] = self.network_config.masks
-            env = SokobanVecEnv(
-                config.envs,
-                actions=self.network_config.actions,
-                level_repeats=config.level_repeats,
-                **levels,
-                **(task.vector_arguments() if task else rules),
-            )
+            rules = task.vector_arguments()
+            env = SokobanVecEnv(config.envs, level_repeats=config.level_repeats, **levels, **rules)
         if self.curriculum:
             self.curriculum.apply(env)
         return env
@@ -111,9 +100,12 @@ class AgentTrainer(Trainer):
             return []
         return [CurriculumCallback(self.curriculum, self.config.iteration_steps)]
 
-    def iterate(self, progress: float) -> dict[str, float]:
+    def iterate(self) -> Row:
+        return self._learn(self.progress, self.config.rate_at(self.progress))
+
+    def _learn(self, progress: float, rate: float) -> Row:
         agent, config = self.agent, self.config
-        agent.lr_schedule = lambda _: config.rate_at(progress)
+        agent.lr_schedule = lambda _: rate
         if isinstance(config, DQNConfig):
             first, last = config.epsilon
             epsilon = first + (last - first) * min(1.0, progress / config.exploration_share)
@@ -166,6 +158,3 @@ class AgentTrainer(Trainer):
             unfinished = buffer.pos - 1, buffer.dones[buffer.pos - 1] == 0
             buffer.dones[unfinished] = buffer.timeouts[unfinished] = 1
             agent.q_net_target.load_state_dict(state["target"])
-
-
-TRAINER = AgentTrainer

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from agents.evaluation.agents import ModelAgent
+from agents.evaluation.rollout import play_batch
 from agents.extras import require
 from agents.parallel.executors import open_executor
 from agents.search.guided.batching import Tally, run_together
@@ -43,7 +45,6 @@ SOLVERS = {
 }
 # Each is `function(task) -> Search`, except puct, which takes the whole batch.
 GUIDED_SOLVERS = {
-    "policy": "guided.best_first:policy",
     "levin": "guided.best_first:levin",
     "policy-astar": "guided.best_first:policy_astar",
     "astar": "guided.best_first:learned_astar",
@@ -51,7 +52,8 @@ GUIDED_SOLVERS = {
     "greedy-uct-star": "guided.mcts:greedy_uct_star",
     "puct": "guided.puct.playing:solve_together",
 }
-ALGORITHMS = tuple({**SOLVERS, **GUIDED_SOLVERS})
+TAKE_A_MODEL = ("policy", *GUIDED_SOLVERS)  # the policy is no search, but a rollout
+ALGORITHMS = tuple(dict.fromkeys((*SOLVERS, *TAKE_A_MODEL)))
 _BATCH_LEVELS, _BATCH_CELLS = 100, 40_000
 _HUGE_LEVEL = 100_000  # boxes times cells
 
@@ -98,14 +100,16 @@ def _solve_guided(
         return list(search(np.stack(padded), model, options))
     tasks = [Task(board, model, options, Tally()) for board in padded]
     searches = [(search(task), task.tally) for task in tasks]
-    return run_together(model, searches, options, is_play=algorithm == "policy")
+    return run_together(model, searches, options)
 
 
 def _solve_batch(
     algorithm: str, model: "Model | None", options: SolverOptions, levels: list[Level]
 ) -> list[Result]:
     work = [level for level in levels if not level.error and not is_solution(level, "")]
-    if model is not None and work:
+    if model is not None and work and algorithm == "policy":
+        found = [each.result() for each in play_batch(ModelAgent(model), options, work)]
+    elif model is not None and work:
         found = _solve_guided(algorithm, model, options, [model.board_of(level) for level in work])
     else:
         found = [_solve_alone(algorithm, options, level) for level in work]
@@ -121,7 +125,7 @@ def _solve_batch(
     ]
 
 
-def _batches(levels: Iterable[Level], size: int) -> Iterator[list[Level]]:
+def level_batches(levels: Iterable[Level], size: int = _BATCH_LEVELS) -> Iterator[list[Level]]:
     """Runs of up to `size` levels; fewer where the boards are large."""
     batch: list[Level] = []
     largest = 0
@@ -141,8 +145,8 @@ def _checked_model(algorithm: str, model: "Model | PathLike | None") -> "Model |
         if algorithm not in SOLVERS:
             raise SokobanError(f"{algorithm} needs a model, such as --model boxoban")
         return None
-    if algorithm not in GUIDED_SOLVERS:
-        raise SokobanError(f"{algorithm} takes no model; these do: {', '.join(GUIDED_SOLVERS)}")
+    if algorithm not in TAKE_A_MODEL:
+        raise SokobanError(f"{algorithm} takes no model; these do: {', '.join(TAKE_A_MODEL)}")
     require("agents")
     from agents.models import Model, load_model
 
@@ -165,7 +169,7 @@ def solve_all(
     loaded = _checked_model(algorithm, model)
     work = partial(_solve_batch, algorithm, loaded, SolverOptions(**options))
     with open_executor(jobs, ray) as executor:
-        batches = _batches(map(as_level, levels), _BATCH_LEVELS if loaded else 1)
+        batches = level_batches(map(as_level, levels), _BATCH_LEVELS if loaded else 1)
         for results in executor.map(work, batches):
             yield from results
 

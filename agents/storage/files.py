@@ -26,6 +26,13 @@ def check_version(kind: str, header: Any, path: PathLike) -> None:
         )
 
 
+def as_array(tensor: Any) -> Array:
+    """numpy has no bfloat16, and float32 holds it exactly."""
+    values = tensor.detach().cpu()
+    is_bfloat16 = str(values.dtype) == "torch.bfloat16"
+    return np.asarray((values.float() if is_bfloat16 else values).numpy(), order="C")
+
+
 def _pack(value: Any, name: str, arrays: dict[str, Array]) -> Any:
     if isinstance(value, dict):
         if all(isinstance(key, str) for key in value):
@@ -37,7 +44,7 @@ def _pack(value: Any, name: str, arrays: dict[str, Array]) -> Any:
         arrays[name] = np.asarray(value, order="C")
         return {"$array": name}
     if hasattr(value, "detach"):
-        arrays[name] = np.asarray(value.detach().cpu().numpy(), order="C")
+        arrays[name] = as_array(value)
         return {"$tensor": name}
     return value.item() if isinstance(value, np.generic) else value
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from agents import storage
+from agents.storage.files import VERSIONS, check_version, load, save
 from agents.storage.logs import Log
 from sokoban_env.errors import SokobanError, printable
 from sokoban_env.files import PathLike, atomic_path, write_text
@@ -21,13 +21,28 @@ def read_run_config(folder: PathLike) -> tuple[str, dict[str, Any]]:
     """The algorithm and the settings of a run."""
     path = Path(folder, CONFIG_FILE)
     if not path.is_file():
-        raise SokobanError(f"{folder} holds no run to resume: it has no {CONFIG_FILE}")
+        hint = "; for a folder of seeds, name the seeds" * any(Path(folder).glob("seed-*"))
+        raise SokobanError(f"{folder} holds no run to resume: it has no {CONFIG_FILE}{hint}")
     try:
         stored = json.loads(path.read_bytes())
-        storage.check_version("run", stored, path)
+        check_version("run", stored, path)
         return str(stored["algorithm"]), dict(stored["settings"])
     except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
         raise SokobanError(f"{path} is corrupt: {error}") from error
+
+
+def write_config(folder: PathLike, algorithm: str, settings: dict[str, Any]) -> None:
+    header = {"format": "sokoban-run", "version": VERSIONS["run"]}
+    text = json.dumps({**header, "algorithm": algorithm, "settings": settings}, indent=2)
+    write_text(Path(folder, CONFIG_FILE), text + "\n")
+
+
+def runs_in(folder: PathLike) -> list[Path]:
+    """The folder itself if it is a run; or else the runs that it holds, one for each seed."""
+    found = [*Path(folder).glob(CONFIG_FILE)] or Path(folder).glob(f"*/{CONFIG_FILE}")
+    if not (runs := sorted((each.parent for each in found), key=lambda p: (len(p.name), p))):
+        raise SokobanError(f"{folder} holds no run: it has no {CONFIG_FILE}")
+    return runs
 
 
 def check_is_free(folder: PathLike) -> None:
@@ -56,21 +71,16 @@ class Run:
         self.log = Log(self.folder)
         self._newest_is_whole = False
 
-    def write_config(self, algorithm: str, settings: dict[str, Any]) -> None:
-        header = {"format": "sokoban-run", "version": storage.VERSIONS["run"]}
-        text = json.dumps({**header, "algorithm": algorithm, "settings": settings}, indent=2)
-        write_text(self.folder / CONFIG_FILE, text + "\n")
-
     def load_checkpoint(self) -> dict[str, Any] | None:
         """The newest checkpoint, or the one before if that is damaged."""
         newest, previous = self.folder / CHECKPOINT_FILE, self.folder / _PREVIOUS_FILE
         if not newest.exists() and not previous.exists():
             return None
         try:
-            checkpoint, self._newest_is_whole = storage.load(newest, "checkpoint"), True
+            checkpoint, self._newest_is_whole = load(newest, "checkpoint"), True
         except SokobanError as error:
             try:
-                checkpoint = storage.load(previous, "checkpoint")
+                checkpoint = load(previous, "checkpoint")
             except SokobanError:
                 raise error from None
             warnings.warn(printable(f"{error}; going on from the one before"), stacklevel=2)
@@ -87,7 +97,7 @@ class Run:
                     temporary.hardlink_to(newest)
                 except OSError:  # not every file system has links
                     shutil.copyfile(newest, temporary)
-        storage.save(newest, "checkpoint", {**checkpoint, "outline": self.log.outline})
+        save(newest, "checkpoint", {**checkpoint, "outline": self.log.outline})
         self._newest_is_whole = True
 
     def close(self) -> None:

@@ -1,52 +1,61 @@
 """Finds out what others' wrappers do, by playing a little and watching what passes through each."""
 
-from collections.abc import Callable
 from contextlib import closing
 from copy import deepcopy
-from functools import wraps
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
-from agents.task.interface import Interface, MakeEnv, new_env
-from agents.task.views import EnvView
-from sokoban_env.sources.arguments import make_supply
-from sokoban_env.sources.supply import LevelSupply
+from agents.task.interface import Interface, MakeEnv, name_of, new_env
+from agents.task.tap import Tap
+from agents.task.wrapped import EnvView
+from sokoban_env import wrappers as built_in
+from sokoban_env.env import SokobanEnv
+from sokoban_env.errors import SokobanError
+from sokoban_env.level import Level
 
 OBSERVATIONS, HISTORY, ACTIONS = "changes observations", "observes the past", "changes actions"
-REWARDS, ENDINGS, STARTS = (
-    "changes rewards",
-    "changes when episodes end",
-    "changes how episodes start",
-)
+REWARDS, ENDINGS = "changes rewards", "changes when episodes end"
+STARTS, UNSEEN = "changes how episodes start", "acts on an env's steps or resets"
 
+_COMPILED = (
+    *(getattr(built_in, name) for name in built_in.__all__),
+    gym.wrappers.OrderEnforcing,
+    gym.wrappers.PassiveEnvChecker,
+)
+_BOOKKEEPING = ("Monitor", "RecordEpisodeStatistics")
 _BY_BASE = {
     gym.ObservationWrapper: OBSERVATIONS,
     gym.ActionWrapper: ACTIONS,
     gym.RewardWrapper: REWARDS,
+    gym.wrappers.TimeLimit: ENDINGS,
 }
 _EPISODES, _STEPS = 3, 130
+_EASY = "#####\n#@$.#\n#####"  # so that a win is seen too
 
 
-def _easy_supply(shape: tuple[int, int]) -> LevelSupply:
-    """So that a win is seen too."""
-    level = "#####\n#@$.#\n#####"
-    return make_supply(1, levels=level, size=shape)
+class UserWrapper(NamedTuple):
+    name: str
+    effects: set[str]
 
 
-def _tap(layer: Any, method: str, calls: list[tuple[Any, Any]]) -> None:
-    real: Callable[..., Any] = getattr(layer, method)
+def is_compiled(wrappers: list[Any]) -> bool:
+    """Whether the compiled vector env can do the work of the first, which wraps the others."""
+    kind, *inside = map(type, wrappers)
+    if issubclass(kind, gym.wrappers.TimeLimit):  # out here it would count pushes
+        return not any(issubclass(each, built_in.PushActions) for each in inside)
+    return kind in _COMPILED and not (kind is built_in.EndOnDeadlock and kind in inside)
 
-    def tapped(*arguments: Any, **keywords: Any) -> Any:
-        result = real(*arguments, **keywords)
-        calls.append(
-            (arguments[0] if arguments else keywords.get("options"), deepcopy(result[:-1]))
-        )
-        return result
 
-    setattr(layer, method, wraps(real)(tapped))
+def _overrides_play(thing: Any, base: type[Any]) -> bool:
+    return type(thing).step is not base.step or type(thing).reset is not base.reset
+
+
+def _record(calls: list[tuple[Any, Any]], argument: Any, result: tuple[Any, ...]) -> None:
+    calls.append((argument, deepcopy(result[:-1])))
 
 
 def _effects(
@@ -68,19 +77,19 @@ def _effects(
     return found
 
 
-def probe(make_env: MakeEnv, layers: list[int]) -> dict[int, set[str]]:
+def _probe(make_env: MakeEnv, layers: list[int]) -> dict[int, set[str]]:
     """The effects of the wrappers at these depths, the outermost being 0."""
     with closing(new_env(make_env)) as env:
-        interface, view = Interface(env), EnvView(make_env, for_real=True)
+        interface, view = Interface(env), EnvView(make_env, one_by_one=True)
         game, chain = interface.game, [*interface.wrappers, interface.game]
         found = {
             at: {effect for base, effect in _BY_BASE.items() if isinstance(chain[at], base)}
             for at in layers
         }
         calls: list[list[tuple[Any, Any]]] = [[] for _ in chain]
-        for layer, record in zip(chain, calls, strict=True):
-            _tap(layer, "step", record)
-            _tap(layer, "reset", record)
+        listeners = [partial(_record, record) for record in calls]
+        game_tap = list(map(Tap, chain, listeners, listeners))[-1]
+        game_tap.start = Level(_EASY) if game.shape[1] >= 5 else None
 
         def note(is_reset: bool) -> None:
             for at in layers:
@@ -97,12 +106,7 @@ def probe(make_env: MakeEnv, layers: list[int]) -> dict[int, set[str]]:
 
         rng = np.random.default_rng(0)
         for episode in range(_EPISODES):
-            if episode == 0 and game.shape[1] >= 5:
-                game.supply, own_supply = _easy_supply(game.shape), game.supply
-                env.reset(seed=episode)
-                game.supply = own_supply
-            else:
-                env.reset(seed=episode)
+            env.reset(seed=episode)
             note(is_reset=True)
             for _ in range(_STEPS):
                 allowed = np.arange(interface.action_space.n)
@@ -114,3 +118,18 @@ def probe(make_env: MakeEnv, layers: list[int]) -> dict[int, set[str]]:
                 if terminated or truncated:
                     break
     return found
+
+
+def user_wrappers(make_env: MakeEnv, interface: Interface) -> tuple[UserWrapper, ...]:
+    """The wrappers that have no compiled counterpart, outermost first."""
+    if _overrides_play(interface.game, SokobanEnv):
+        raise SokobanError(f"cannot train on {name_of(interface.game)}; make its change a wrapper")
+    if not isinstance(interface.action_space, gym.spaces.Discrete):
+        interface.check_takes_our_actions()
+    wrappers, found = interface.wrappers, []
+    layers = [at for at in range(len(wrappers)) if not is_compiled(wrappers[at:])]
+    for at, effects in (_probe(make_env, layers) if layers else {}).items():
+        name = name_of(wrappers[at])
+        may_act = name not in _BOOKKEEPING and _overrides_play(wrappers[at], gym.Wrapper)
+        found.append(UserWrapper(name, effects or ({UNSEEN} if may_act else set())))
+    return tuple(found)

@@ -1,140 +1,163 @@
-"""A user's env as a task to train on: its settings, and which wrappers must run for real."""
+"""A task: everything about the game that an agent is trained or scored on."""
 
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
 
 from agents.task.interface import Interface, MakeEnv, name_of, new_env
-from agents.task.probing import ENDINGS, HISTORY, OBSERVATIONS, probe
-from agents.task.views import EnvView
-from sokoban_env import wrappers as ours
-from sokoban_env.env import SokobanEnv
+from agents.task.probing import HISTORY, OBSERVATIONS, UserWrapper, is_compiled, user_wrappers
+from agents.task.wrapped import EnvView, TrainingEnv
 from sokoban_env.errors import SokobanError
-from sokoban_env.rewards import Reward
+from sokoban_env.kernels.jit import Array
+from sokoban_env.observations import propositions
+from sokoban_env.rewards import Reward, RewardLike
+from sokoban_env.sources.arguments import make_supply
 from sokoban_env.sources.pool import Pool
+from sokoban_env.sources.supply import LevelSupply
+from sokoban_env.wrappers import EndOnDeadlock, GymSokobanActions, PushActions, RandomSymmetry
 
-UNSEEN = "acts on an env's steps or resets"
-_COMPILED = (
-    *(getattr(ours, name) for name in ours.__all__),
-    gym.wrappers.OrderEnforcing,
-    gym.wrappers.PassiveEnvChecker,
-    gym.wrappers.TimeLimit,
-)
-_BOOKKEEPING = ("Monitor", "RecordEpisodeStatistics")
+_RULES = ["reward", "max_episode_steps", "avoid_deadlocks"]
+_RULES += ["end_on_deadlock", "deadlock_penalty", "augment"]
 
 
-def _overrides_play(thing: Any, base: type[Any]) -> bool:
-    return type(thing).step is not base.step or type(thing).reset is not base.reset
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """Fields that share a name with an argument of `SokobanVectorEnv` mean the same."""
 
+    supply: LevelSupply  # the levels, and their size
+    actions: str = "moves"  # or "pushes"; or gym-sokoban's "nine"
+    observation: str = "propositions"
+    tile_size: int = 8
+    avoid_deadlocks: bool = False
+    max_episode_steps: int | None = None
+    reward: RewardLike = "boxoban"
+    end_on_deadlock: bool | Collection[str] = False
+    deadlock_penalty: float = 0.0
+    augment: bool = False
+    # For a task that was read from a user's env:
+    make_env: MakeEnv | None = None
+    interface: Interface | None = None
+    wrappers: tuple[UserWrapper, ...] = ()  # those with no compiled counterpart
 
-class EnvTask:
-    """`others` has the name and the effects of each wrapper that has no compiled counterpart."""
-
-    def __init__(self, make_env: MakeEnv) -> None:
-        self.make_env = make_env
+    @staticmethod
+    def of_env(make_env: MakeEnv) -> "Task":
+        """Read the task from a function that makes a wrapped env."""
         with closing(new_env(make_env)) as env, closing(new_env(make_env)) as second:
             if env.unwrapped is second.unwrapped:
                 raise SokobanError("the env function must make a new env at every call")
-        self.interface = interface = Interface(env)
-        self.game: SokobanEnv = env.unwrapped  # type: ignore[assignment]
-        if _overrides_play(self.game, SokobanEnv):
-            raise SokobanError(f"cannot train on {name_of(self.game)}; make its change a wrapper")
-        if not isinstance(interface.action_space, gym.spaces.Discrete):
-            interface.check_takes_our_actions()
-        wrappers = interface.wrappers
-        layers = [at for at in range(len(wrappers)) if not self._is_compiled(at)]
-        self.others: list[tuple[str, set[str]]] = []
-        for at, effects in (probe(make_env, layers) if layers else {}).items():
-            wrapper = wrappers[at]
-            if isinstance(wrapper, gym.wrappers.TimeLimit):
-                effects.add(ENDINGS)
-            if not effects and name_of(wrapper) not in _BOOKKEEPING:
-                effects = {UNSEEN} if _overrides_play(wrapper, gym.Wrapper) else effects
-            self.others.append((name_of(wrapper), effects))
-        limits = [
+        interface = Interface(env)
+        game, pushing, ending = interface.game, *map(interface.find, (PushActions, EndOnDeadlock))
+        limits = (
             wrapper._max_episode_steps
-            for at, wrapper in enumerate(wrappers)
-            if isinstance(wrapper, gym.wrappers.TimeLimit) and at not in layers
-        ]
-        self.step_limit: int | None = min(limits, default=None)
-        self.view = EnvView(make_env, for_real=self.has(OBSERVATIONS))
+            for at, wrapper in enumerate(interface.wrappers)
+            if isinstance(wrapper, gym.wrappers.TimeLimit) and is_compiled(interface.wrappers[at:])
+        )
+        return Task(
+            supply=game.supply,
+            actions="pushes" if interface.pushes else "moves",
+            observation=game.observer.mode,
+            tile_size=game.observer.tile_size,
+            avoid_deadlocks=bool(pushing and pushing.avoid_deadlocks),
+            max_episode_steps=min(limits, default=None),
+            reward=game.scorer.reward,
+            end_on_deadlock=ending.tests if ending else False,
+            deadlock_penalty=ending.penalty if ending else 0.0,
+            augment=bool(interface.find(RandomSymmetry)),
+            make_env=make_env,
+            interface=interface,
+            wrappers=user_wrappers(make_env, interface),
+        )
 
-    def _is_compiled(self, at: int) -> bool:
-        wrapper, *inside = self.interface.wrappers[at:]
-        if isinstance(wrapper, gym.wrappers.TimeLimit):  # out here it would count pushes
-            return not any(isinstance(each, ours.PushActions) for each in inside)
-        if isinstance(wrapper, ours.EndOnDeadlock) and type(wrapper) in map(type, inside):
-            return False
-        return type(wrapper) in _COMPILED
+    @property
+    def pushes(self) -> bool:
+        return self.actions == "pushes"
 
-    def has(self, *effects: str) -> bool:
-        return any(found & set(effects) for _, found in self.others)
+    def env(self) -> gym.Env[Any, Any]:
+        """One env to score an agent in. The rollout gives it its levels."""
+        if self.make_env:
+            return new_env(self.make_env)
+        names = ("observation", "tile_size", "reward", "max_episode_steps")
+        arguments = {name: getattr(self, name) for name in names}
+        levels: Any = {"levels": self.supply.levels, "size": self.supply.shape}
+        env = gym.make("Sokoban-v0", disable_env_checker=True, **levels, **arguments)
+        if self.actions == "nine":
+            return GymSokobanActions(env)
+        return PushActions(env, self.avoid_deadlocks) if self.pushes else env
+
+    def vector_arguments(self) -> dict[str, Any]:
+        """What makes the compiled vector env play this task, its levels aside."""
+        return {name: getattr(self, name) for name in (*_RULES, "actions")}
+
+    def training_envs(self, count: int, levels: dict[str, Any]) -> list[MakeEnv]:
+        """Makers of the user's env, if the compiled one cannot stand in for it; or else none.
+
+        A wrapper whose observation depends on the board alone is no obstacle, thanks to `view`.
+        """
+        if not self.make_env or all(each.effects == {OBSERVATIONS} for each in self.wrappers):
+            return []
+        return [partial(TrainingEnv, self.make_env, make_supply(1, **levels))] * count
+
+    def view(self) -> Callable[[Array], Array]:
+        """A function from boards to their observations."""
+        return EnvView(self.make_env, self.has(OBSERVATIONS)) if self.make_env else propositions
 
     @property
     def shows_propositions(self) -> bool:
-        is_plain = not (self.has(OBSERVATIONS) or self.interface.view)
-        return is_plain and self.game.observer.mode == "propositions"
+        is_wrapped = self.has(OBSERVATIONS) or (self.interface and self.interface.view)
+        return not is_wrapped and self.observation == "propositions"
 
-    @property
-    def needs_real_envs(self) -> bool:
-        """Wrappers that only change observations are the network's business, through `view`."""
-        return any(effects != {OBSERVATIONS} for _, effects in self.others)
+    def has(self, *effects: str) -> bool:
+        """Whether a wrapper of the user's has one of these effects."""
+        return any(each.effects & set(effects) for each in self.wrappers)
 
     def refuse(self, effects: Collection[str], reason: str) -> None:
-        for name, found in reversed(self.others):
+        for name, found in reversed(self.wrappers):
             for effect in effects:
                 if effect in found:
                     raise SokobanError(f"the wrapper {name} {effect}, and {reason}")
 
-    def check_can_be_seen(self, by_own_network: bool) -> None:
-        interface = self.interface
-        if by_own_network and self.game.observer.text:
+    def check_fits(self, reads_boards: bool, sees_episodes: bool = False) -> None:
+        """Raise unless a network can learn here.
+
+        It reads either boards or observations, and sees either whole episodes or single states.
+        """
+        if (interface := self.interface) is None:
+            return
+        if not reads_boards and self.observation == "text":
             raise SokobanError('network= takes a tensor, which observation="text" does not give')
-        self.refuse([HISTORY], "our trainers need an observation that depends on the board alone")
-        if not by_own_network:
+        if reads_boards or not sees_episodes:
+            self.refuse([HISTORY], "this needs an observation that depends on the board alone")
+        if reads_boards:
             remedy = "pass network= to train on its observations"
             self.refuse([OBSERVATIONS], f"the built-in networks read the board; {remedy}")
             interface.check_shows_the_board(remedy)
         elif not isinstance(interface.observation_space, gym.spaces.Box):
             self.refuse([OBSERVATIONS], "network= takes one tensor, from a Box space")
         height, width = interface.shape
-        if interface.action_space != gym.spaces.Discrete(
-            4 * height * width if interface.pushes else 4
-        ):
+        if interface.action_space != gym.spaces.Discrete(4 * height * width if self.pushes else 4):
             interface.check_takes_our_actions()
-            if by_own_network or self.others:
+            if not reads_boards or self.wrappers:
                 raise SokobanError(
                     "GymSokobanActions cannot be trained under with network= or your own wrappers"
                 )
 
-    def vector_arguments(self) -> dict[str, Any]:
-        """What makes the compiled vector env play as this one does, its levels aside."""
-        pushing, ending = map(self.interface.find, (ours.PushActions, ours.EndOnDeadlock))
-        return {
-            "reward": self.game.scorer.reward,
-            "max_episode_steps": self.step_limit,
-            "avoid_deadlocks": bool(pushing and pushing.avoid_deadlocks),
-            "end_on_deadlock": ending.tests if ending else False,
-            "deadlock_penalty": ending.penalty if ending else 0.0,
-            "augment": bool(self.interface.find(ours.RandomSymmetry)),
-        }
-
     def describe(self) -> dict[str, Any]:
-        """Plain facts that tell this env from another when a run is resumed. None names code."""
-        supply: Any = self.game.supply
-        facts, reward = self.vector_arguments(), self.game.scorer.reward
-        facts |= {
-            "reward": asdict(reward) if isinstance(reward, Reward) else "a function",
+        """Plain facts that tell a user's env from another when a run is resumed, and no code."""
+        supply: Any = self.supply
+        assert self.interface is not None
+        facts = {name: getattr(self, name) for name in _RULES} | {
+            "reward": asdict(self.reward) if isinstance(self.reward, Reward) else "a function",
             "levels": hashlib.sha256(supply.boards.tobytes()).hexdigest()[:16]
             if isinstance(supply, Pool)
             else asdict(supply.generator),
             "stage": supply.stage,
-            "observation": [self.game.observer.mode, self.interface.observation_space.shape],
+            "observation": [self.observation, self.interface.observation_space.shape],
             "wrappers": [name_of(wrapper) for wrapper in self.interface.wrappers],
         }
         return dict(json.loads(json.dumps(facts, default=int)))

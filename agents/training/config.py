@@ -5,11 +5,13 @@ from functools import partial
 from typing import Any
 
 from agents.networks.config import NetworkConfig
-from agents.settings import STRICT, check_positive, check_shares
+from agents.settings import STRICT, check_at_most, check_fractions, check_positive
+from agents.task.task import Task
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
 from sokoban_env.rewards import Reward
+from sokoban_env.sources.arguments import make_supply
 from sokoban_env.specs import setting
 
 # Discounting alone rewards speed: with a cost for each step, ending in a deadlock early would pay.
@@ -54,6 +56,8 @@ class TrainingConfig:
         None, "facts about a user's env, which then decides on the levels"
     )
     validation_levels: int = setting(200, "held out of training, for the learning curve")
+    validation_seed: int = setting(0, "chooses those levels, so that all seeds have the same")
+    validation_steps: int | None = setting(None, "between validations; by default more and more")
 
     network: NetworkConfig = setting(NetworkConfig(), "what is trained")
     start_from: str | None = setting(None, "a model whose network and weights replace `network`")
@@ -65,6 +69,9 @@ class TrainingConfig:
     weight_decay: float = setting(0.02, "weights shrink by this times the rate at each update")
     batch_size: int = setting(128, "states in one gradient step, over all jobs")
 
+    average_from: float = setting(1.0, "the model is the mean of the weights from this share on")
+    trainer: str | None = setting(None, "the name of a user's subclass that trains this run")
+
     device: str = setting("cpu", "cpu, cuda, mps or auto")
     threads: int = setting(1, "of torch; the small default networks gain nothing from more")
     jobs: int = setting(1, "processes that share the work; 0 means one a core")
@@ -73,7 +80,11 @@ class TrainingConfig:
 
     def __post_init__(self) -> None:
         check_positive(self, "minutes", "steps", "learning_rate", "batch_size", "threads")
-        check_shares(self, "decay_share", "weight_decay")
+        check_fractions(self, "decay_share", "weight_decay", "average_from")
+        check_positive(self, "validation_steps")
+        check_at_most(self, 1024, "threads")
+        check_at_most(self, 10**6, "batch_size", "validation_levels")
+        check_integer("validation_seed", self.validation_seed, 0, 2**31)
         check_integer("seed", self.seed, 0, 2**31)
         check_integer("jobs", self.jobs, 0, 1024)
         check_integer("validation_levels", self.validation_levels, 0)
@@ -82,11 +93,7 @@ class TrainingConfig:
             self.generator()
         elif self.solution_moves or self.solution_pushes:
             raise SokobanError("solution_moves and solution_pushes cannot be used with levels")
-        if self.network.shape and self.network.architecture in (
-            "residual",
-            "recurrent",
-            "forecast",
-        ):
+        if self.network.shape and not self.network.has_fixed_size:
             raise SokobanError("network.shape is only for networks of a fixed size")
 
     def generator(self) -> LevelGenerator:
@@ -99,6 +106,18 @@ class TrainingConfig:
             starts_per_room=self.starts_per_room,
             split=self.split,
         )
+
+    def rules(self, network: NetworkConfig) -> dict[str, Any]:
+        """The fields of the `Task`, besides its levels and actions, that these settings decide."""
+        return {}
+
+    def task(self, network: NetworkConfig) -> Task:
+        """The task that these settings describe, for the network that is trained."""
+        if self.levels:
+            supply = make_supply(1, levels=self.levels, split=self.split)
+        else:
+            supply = make_supply(1, generator=self.generator())
+        return Task(supply=supply, actions=network.actions, **self.rules(network))
 
     def fitted_to(self, step_limit: int | None, pushes: bool) -> dict[str, Any]:
         """The settings that follow from a user's env's step limit and action level."""

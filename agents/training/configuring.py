@@ -4,10 +4,11 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
+from agents.networks.config import ARCHITECTURES
 from agents.settings import from_data, with_changes
 from agents.storage.runs import read_run_config
 from agents.task.probing import ACTIONS
-from agents.task.task import EnvTask
+from agents.task.task import Task
 from agents.training.config import TrainingConfig, quick_stages, stored_curriculum
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
@@ -16,6 +17,7 @@ from sokoban_env.level import Level
 from sokoban_env.sources.arguments import names_a_file
 
 _MAY_CHANGE = {"minutes", "steps", "device", "threads", "jobs", "ray", "checkpoint_seconds"}
+_MAY_CHANGE |= {"validation_steps"}
 _CURRICULA: dict[str, Any] = {
     "difficulty": DifficultyCurriculum,
     "stages": quick_stages,
@@ -73,28 +75,25 @@ def _plain(settings: dict[str, Any], preset: TrainingConfig) -> dict[str, Any]:
 def new_config(
     preset: TrainingConfig,
     settings: dict[str, Any],
-    task: EnvTask | None = None,
-    own_network: bool = False,
+    task: Task | None = None,
+    has_module: bool = False,
 ) -> TrainingConfig:
     settings, implied = _plain(settings, preset), dict[str, Any]()
     has_levels = task is not None or any(settings.get(name) for name in _OWN_LEVELS)
     if has_levels and not any(name.startswith("curriculum") for name in settings):
         implied["curriculum"] = None  # a preset's curriculum would change the levels asked for
-    if own_network:
+    if has_module:
         if settings.get("start_from") or {"network", "network.architecture"} & settings.keys():
             raise SokobanError("network= is the network to train; it cannot go with another")
-        if preset.network.architecture in ("forecast", "recurrent"):
-            raise SokobanError(
-                f"{preset.network.architecture} is a network of ours; it takes no network="
-            )
+        if ARCHITECTURES[preset.network.architecture].other_heads:
+            raise SokobanError("forecast is a network of ours; it takes no network=")
         keeps_pushes = preset.network.pushes and hasattr(preset, "clip_range")
-        implied |= {"network.architecture": "own", "network.masks": False, "network.shape": None}
-        implied["network.actions"] = "pushes" if keeps_pushes else "moves"
+        implied["network"] = asdict(preset.network.for_module(keeps_pushes))
     if task is not None:
         for name in _THE_ENVS:
             if name in settings:
                 raise SokobanError(f"{name} cannot go with env=, which decides that itself")
-        actions = "pushes" if task.interface.pushes else "moves"
+        actions = "pushes" if task.pushes else "moves"
         if settings.get("network.actions", actions) != actions:
             raise SokobanError(
                 f"network.actions cannot differ from the env's, which takes {actions}"
@@ -102,10 +101,23 @@ def new_config(
         if "network" in settings and not isinstance(settings["network"], dict):
             settings["network"] = asdict(settings["network"])
         settings |= {"network.actions": actions, "env": task.describe()}
-        implied |= {"levels": (), **preset.fitted_to(task.step_limit, task.interface.pushes)}
+        implied |= {"levels": (), **preset.fitted_to(task.max_episode_steps, task.pushes)}
         if task.has(ACTIONS):  # tied weights assume that actions turn with the board
             implied["network.equivariant"] = False
     return with_changes(preset, {k: v for k, v in implied.items() if k not in settings} | settings)
+
+
+def _agrees(stored: Any, value: Any) -> bool:
+    """Facts that later releases added to a generator's description do not count."""
+    if isinstance(stored, dict) and isinstance(value, dict):
+        return stored.items() <= value.items()
+    return bool(stored == value)
+
+
+def stored_config(kind: type[TrainingConfig], stored: dict[str, Any]) -> TrainingConfig:
+    """A run that was stored without a `validation_seed` held out levels by its own seed."""
+    curriculum = {"curriculum": stored_curriculum(stored.get("curriculum"))}
+    return from_data(kind, {"validation_seed": stored.get("seed", 0)} | stored | curriculum)
 
 
 def resumed_config(
@@ -113,22 +125,25 @@ def resumed_config(
     kind: type[TrainingConfig],
     out: PathLike,
     settings: dict[str, Any],
-    task: EnvTask | None,
-    own_network: bool,
+    task: Task | None,
+    has_module: bool,
+    subclass: str | None,
 ) -> TrainingConfig:
     stored_algorithm, stored = read_run_config(out)
     if stored_algorithm != algorithm:
         raise SokobanError(f"{out} is a run of {stored_algorithm}, not of {algorithm}")
-    config = from_data(kind, stored | {"curriculum": stored_curriculum(stored.get("curriculum"))})
+    config = stored_config(kind, stored)
+    if config.trainer and not subclass:
+        raise SokobanError(f"{out} began with {config.trainer}; pass that class to train()")
     for name, was_given, is_given in (
         ("env", config.env is not None, task is not None),
-        ("network", config.network.architecture == "own", own_network),
+        ("network", config.network.is_users, has_module),
     ):
         if was_given != is_given:
             advice = f"pass the same {name}= to train() in Python" if was_given else "leave it out"
             raise SokobanError(f"{out} began with{'' if was_given else 'out'} {name}=; {advice}")
     for name, value in task.describe().items() if task else ():
-        if config.env and value != config.env.get(name):
+        if config.env and not _agrees(config.env.get(name), value):
             raise SokobanError(
                 f"the env is not the one that {out} began with: its {name} was "
                 f"{config.env.get(name)}, and is now {value}"
@@ -144,4 +159,4 @@ def resumed_config(
             raise SokobanError(
                 f"{name} cannot change when a run is resumed; use start_from instead"
             )
-    return changed
+    return replace(changed, trainer=subclass)

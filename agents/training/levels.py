@@ -34,35 +34,33 @@ def _generate(
 class TrainingLevels:
     """`pool` is None if levels are generated. A pool too small to spare any validates on itself.
 
-    The levels are those of `supply`, which is a user's env's, or else of the config.
+    The validation levels depend on `validation_seed` alone, so that seeds can be compared.
     """
 
     def __init__(
-        self,
-        config: TrainingConfig,
-        shape: tuple[int, int] | None,
-        supply: LevelSupply | None = None,
+        self, config: TrainingConfig, supply: LevelSupply, shape: tuple[int, int] | None
     ) -> None:
-        self._seed, self.pool = config.seed, None
-        rng = np.random.default_rng([config.seed, _VALIDATION, 2**32])
+        self._seed, self.pool, self.shape = config.seed, None, shape or supply.shape
+        rng = np.random.default_rng([config.validation_seed, _VALIDATION, 2**32])
         excluded = as_collection(config.exclude).boards() if config.exclude else ()
-        self._held_out = supply.held_out.including(excluded) if supply else HeldOut(excluded)
+        self._held_out = supply.held_out.including(excluded)
         self.generator, count = LevelGenerator(), config.validation_levels
-        if config.levels or isinstance(supply, Pool):
-            if isinstance(supply, Pool):
-                pool = pad_boards(supply.boards, shape or supply.shape)
-            else:
-                pool = as_collection(config.levels).boards(shape)
-            pool = rng.permutation(pool[usable_rows(pool, self._held_out, config.split)])
-            validation, self.pool = pool[:count], pool[count:] if len(pool) >= 5 * count else pool
-            self.shape: tuple[int, int] = (pool.shape[1], pool.shape[2])
+        if isinstance(supply, Pool):
+            pool = pad_boards(supply.boards, self.shape)
+            pool = pool[usable_rows(pool, self._held_out, None)]
+            held = rng.permutation(len(pool))[:count]
+            order = np.random.default_rng([config.seed, _VALIDATION, 2**32]).permutation(len(pool))
+            if len(pool) >= 5 * count:
+                order = np.roll(order, -count)
+                order = order[~np.isin(order, held)]
+            validation, self.pool = pool[held], pool[order]
             self.boxes = int(np.count_nonzero(pool & BOX, axis=(1, 2)).max())
         else:
-            generator = supply.generator if isinstance(supply, FreshLevels) else config.generator()
-            if supply and supply.stage:
-                generator = generator.at_stage(supply.stage)
-            self.generator = generator
-            self.shape, self.boxes = shape or generator.shape, generator.most_boxes
+            assert isinstance(supply, FreshLevels)
+            generator = (
+                supply.generator.at_stage(supply.stage) if supply.stage else supply.generator
+            )
+            self.generator, self.boxes = generator, generator.most_boxes
             split = "valid" if generator.split == "train" else generator.split
             unseen = replace(generator, split=split, starts_per_room=1)
             validation = pad_boards(unseen.boards(draw_seeds(rng, count)), self.shape)

@@ -2,8 +2,13 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+from torch.utils._pytree import tree_map_only
 
 from agents.clock import clock
 from agents.models import MODEL_FILE, Model
@@ -13,9 +18,17 @@ from agents.storage.runs import Run
 from agents.training.config import TrainingConfig
 from agents.training.trainer import Trainer
 
-_VALIDATIONS = 20
 _FINISHED, _STOPPED = -1.0, -2.0  # sent to the other ranks in place of the progress
-_VALIDATION_TIME_SHARE = 0.06
+_FEWEST_STEPS_APART = 16_384
+_VALIDATION = "validation_solve_rate"
+Callback = Callable[[Row], object]
+
+
+def next_validation(steps: int, config: TrainingConfig) -> int:
+    """Runs validate at the same steps, however fast they go: four times for each doubling."""
+    usual = max(_FEWEST_STEPS_APART, 2 ** steps.bit_length() // 8)
+    apart = config.validation_steps or min(usual, -(-(config.steps or 4 * usual) // 4))
+    return (steps // apart + 1) * apart
 
 
 @contextmanager
@@ -38,14 +51,20 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
 
 
 class TrainingLoop:
-    def __init__(self, algorithm: str, config: TrainingConfig, trainer: Trainer, run: Run) -> None:
+    """Rank 0's loop."""
+
+    def __init__(
+        self, algorithm: str, trainer: Trainer, run: Run, config: TrainingConfig, callback: Any
+    ) -> None:
         self.algorithm, self.config, self.trainer, self.run = algorithm, config, trainer, run
-        self.seconds = self._validation_seconds = self._next_validation = 0.0
+        self._callback: Callback | None = callback
+        self.seconds, self._is_stopped = 0.0, False
         if checkpoint := run.load_checkpoint():
             self.seconds = checkpoint["seconds"]
             trainer.restore(checkpoint["trainer"])
-        if trainer.team.size > 1:
-            trainer.team.from_leader(trainer.state())
+        self._next_validation = next_validation(trainer.steps, config)
+        if trainer.group.size > 1:  # ranks under torchrun made their modules themselves
+            trainer.group.broadcast(tree_map_only(Tensor, Tensor.cpu, trainer.state()))
 
     @property
     def progress(self) -> float:
@@ -53,21 +72,26 @@ class TrainingLoop:
             return self.trainer.steps / self.config.steps
         return self.seconds / (60 * self.config.minutes)
 
-    def _validate(self, force: bool = False) -> Row:
-        levels, started = self.trainer.levels.validation, clock()
-        affordable = self._validation_seconds <= _VALIDATION_TIME_SHARE * self.seconds
-        if not levels or not (force or (self.progress >= self._next_validation and affordable)):
-            return {}
-        rate = self.trainer.validate()
-        self._validation_seconds += 0 if force else clock() - started
-        self._next_validation = self.progress + 1 / _VALIDATIONS
-        return {"validation_solve_rate": rate}
+    @property
+    def _is_over(self) -> bool:
+        return self._is_stopped or self.progress >= 1
 
-    def _log(self, figures: Row) -> None:
-        stage = {"stage": self.trainer.stage} if self.trainer.curriculum else {}
-        self.run.log.add(
-            {"steps": self.trainer.steps, "minutes": self.seconds / 60, **stage, **figures}
-        )
+    def _log(self, figures: Row, validates: bool = False) -> None:
+        trainer = self.trainer
+        if validates or trainer.steps >= self._next_validation:
+            self._next_validation = next_validation(trainer.steps, self.config)
+            figures |= {_VALIDATION: trainer.validate()} if trainer.levels.validation else {}
+        stage = {"stage": trainer.stage} if trainer.curriculum else {}
+        self.run.log.add({"steps": trainer.steps, "minutes": self.seconds / 60, **stage, **figures})
+        if self._callback and not self._is_stopped:
+            answer = self._callback(dict(self.run.log.outline[-1]))
+            self._is_stopped = isinstance(answer, bool | np.bool_) and not answer
+
+    def _validate_on_time(self, figures: Callable[[], Row]) -> None:
+        """How many steps an iteration has may follow the seed, so its end cannot be waited for."""
+        if self.trainer.steps >= self._next_validation and self.trainer.levels.validation:
+            self.seconds = clock() - self._origin
+            self._log(figures())
 
     def _save(self) -> Model:
         self.run.save_checkpoint({"seconds": self.seconds, "trainer": self.trainer.state()})
@@ -82,48 +106,49 @@ class TrainingLoop:
             if self.trainer.levels.pool is None
             else {},
         }
-        if (rate := self.run.log.outline[-1].get("validation_solve_rate")) is not None:
-            model.about["validation_solve_rate"] = rate
+        if (rate := self.run.log.outline[-1].get(_VALIDATION)) is not None:
+            model.about[_VALIDATION] = rate
+        elif self._is_stopped and self.trainer.levels.validation:
+            model.about[_VALIDATION] = self.trainer.validate()
         model.save(self.run.folder / MODEL_FILE)
         return model
 
     def train(self, show_progress: bool) -> Model:
+        trainer, group = self.trainer, self.trainer.group
         if not self.run.log.outline:
-            self._log(self._validate(force=True))
-            if self.trainer.team.size > 1:  # so that a worker's death always leaves a checkpoint
+            self._log({}, validates=True)
+            if group.size > 1:  # so that a worker's death always leaves a checkpoint
                 self._save()
         shown: Row = {}
-        origin = clock() - self.seconds
-        saved_at, team = self.seconds, self.trainer.team
+        self._origin, saved_at = clock() - self.seconds, self.seconds
+        trainer.between_updates = self._validate_on_time
         with (
             _deferred_interrupt() as interrupted,
             progress_bar(self.algorithm, show_progress) as show,
         ):
-            while self.progress < 1 and not interrupted.is_set():
-                figures = self.trainer.iterate(team.from_leader(self.progress))
-                self.trainer.iterations += not self.trainer.is_midway
-                self.seconds = clock() - origin
-                if not self.trainer.is_midway or self.progress >= 1:
-                    self._log(figures | self._validate(force=self.progress >= 1))
+            while not self._is_over and not interrupted.is_set():
+                figures = trainer.advance(group.broadcast(self.progress))
+                self.seconds = clock() - self._origin
+                if not trainer.is_midway or self._is_over:
+                    self._log(figures, validates=self._is_over)
                 shown |= self.run.log.outline[-1]
                 show(self.progress, _summary(shown))
-                if self.seconds - saved_at >= self.config.checkpoint_seconds and self.progress < 1:
+                if self.seconds - saved_at >= self.config.checkpoint_seconds and not self._is_over:
                     self._save()
                     saved_at = self.seconds
             model = self._save()
-            team.from_leader(_STOPPED if interrupted.is_set() else _FINISHED)
+            group.broadcast(_STOPPED if interrupted.is_set() else _FINISHED)
         if interrupted.is_set():
             raise KeyboardInterrupt
         return model
 
 
 def follow(trainer: Trainer) -> Model:
-    """The loop of every rank but the leader."""
-    trainer.restore(trainer.team.from_leader({}))
+    """The loop of every other rank."""
+    trainer.restore(trainer.group.broadcast({}))
     with _deferred_interrupt():
-        while (progress := trainer.team.from_leader(0.0)) >= 0:
-            trainer.iterate(progress)
-            trainer.iterations += not trainer.is_midway
+        while (progress := trainer.group.broadcast(0.0)) >= 0:
+            trainer.advance(progress)
     if progress == _STOPPED:
         raise KeyboardInterrupt
     return trainer.model()
@@ -132,7 +157,5 @@ def follow(trainer: Trainer) -> Model:
 def _summary(row: Row) -> str:
     parts = [f"{row['steps']:,.0f} steps"]
     parts += [f"stage {row['stage']:.0f}"] if "stage" in row else []
-    parts += (
-        [f"solves {row['validation_solve_rate']:.0%}"] if "validation_solve_rate" in row else []
-    )
+    parts += [f"solves {row[_VALIDATION]:.0%}"] if _VALIDATION in row else []
     return ", ".join(parts)

@@ -1,19 +1,24 @@
-"""Muon (Jordan et al. 2024) for the convolutions, with AdamW for everything else.
+"""The optimisers. Muon (Jordan et al. 2024) takes the convolutions, and leaves the rest to AdamW.
 
 torch.optim.Muon orthogonalises in bfloat16, which most CPUs emulate slowly, and whose rounding
 would let tied weights drift apart.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from agents.training.config import TrainingConfig
+
 _MOMENTUM = 0.95
 
 
 def _orthogonalise(matrices: Tensor) -> Tensor:
-    """Five Newton-Schulz steps on a batch of wide matrices."""
+    """Five Newton-Schulz steps on a batch of matrices."""
+    if matrices.shape[1] > matrices.shape[2]:
+        return _orthogonalise(matrices.mT).mT
     result = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-7)
     for _ in range(5):
         gram = result @ result.mT
@@ -25,22 +30,26 @@ def _orthogonalise(matrices: Tensor) -> Tensor:
 class Muon(torch.optim.AdamW):
     """One learning rate serves both rules, since Muon's steps are scaled to AdamW's usual size."""
 
-    def __init__(self, parameters: Any, lr: float, weight_decay: float = 0.0) -> None:
+    def __init__(
+        self, parameters: Any, matrices: Iterable[Tensor], lr: float, weight_decay: float = 0.0
+    ) -> None:
         super().__init__(parameters, lr, betas=(0.9, 0.99), weight_decay=weight_decay, fused=True)
+        self._matrices = set(matrices)
 
     def step(self, closure: Any = None) -> Any:
         for group in self.param_groups:
-            convolutions: dict[torch.Size, list[nn.Parameter]] = {}
+            by_shape: dict[torch.Size, list[nn.Parameter]] = {}
             for weight in group["params"]:
-                is_convolution = weight.ndim == 2 and weight.shape[1] == 5 * weight.shape[0]
-                if is_convolution and weight.grad is not None:
-                    convolutions.setdefault(weight.shape, []).append(weight)
-            for weights in convolutions.values():
-                self._step_convolutions(weights, group["lr"], group["weight_decay"])
+                state = self.state.get(weight)  # a resumed run keeps the rule that it began with
+                is_matrix = "momentum" in state if state else weight in self._matrices
+                if is_matrix and weight.grad is not None:
+                    by_shape.setdefault(weight.shape, []).append(weight)
+            for weights in by_shape.values():
+                self._step_matrices(weights, group["lr"], group["weight_decay"])
         return super().step(closure)
 
     @torch.no_grad()
-    def _step_convolutions(self, weights: list[nn.Parameter], rate: float, decay: float) -> None:
+    def _step_matrices(self, weights: list[nn.Parameter], rate: float, decay: float) -> None:
         directions = []
         for weight in weights:
             assert weight.grad is not None
@@ -50,6 +59,18 @@ class Muon(torch.optim.AdamW):
             momentum.lerp_(weight.grad, 1 - _MOMENTUM)
             directions.append(weight.grad.lerp(momentum, _MOMENTUM))
             weight.grad = None  # so that AdamW passes over it
-        size = rate * 0.2 * weights[0].shape[1] ** 0.5
-        for weight, update in zip(weights, _orthogonalise(torch.stack(directions)), strict=True):
-            weight.mul_(1 - rate * decay).sub_(update, alpha=size)
+        updates = _orthogonalise(torch.stack(directions).flatten(2))
+        size = rate * 0.2 * max(updates.shape[1:]) ** 0.5
+        for weight, update in zip(weights, updates, strict=True):
+            weight.mul_(1 - rate * decay).sub_(update.reshape(weight.shape), alpha=size)
+
+
+def make_optimizer(
+    parameters: Any, matrices: Iterable[Tensor], config: TrainingConfig
+) -> torch.optim.Optimizer:
+    rate = config.learning_rate
+    if config.optimizer == "rmsprop":
+        return torch.optim.RMSprop(parameters, rate, alpha=0.99, eps=1e-5)
+    if config.optimizer == "muon":
+        return Muon(parameters, matrices, rate, config.weight_decay)
+    return torch.optim.AdamW(parameters, rate, weight_decay=config.weight_decay, fused=True)

@@ -11,37 +11,35 @@ from torch.nn import Module
 from agents.models import Model
 from agents.networks.cpu.threads import training_settings
 from agents.parallel.executors import open_executor
-from agents.parallel.launching import local_team, torchrun_rank, torchrun_team
-from agents.parallel.ranks import Team, TeamExecutor
-from agents.storage.runs import Run, check_is_free
+from agents.parallel.launching import local_group, torchrun_group, torchrun_rank
+from agents.parallel.ranks import ProcessGroup, RankExecutor
+from agents.storage.runs import Run, check_is_free, write_config
 from agents.task.interface import MakeEnv
-from agents.task.task import EnvTask
+from agents.task.task import Task
 from agents.training.config import TrainingConfig
 from agents.training.configuring import new_config, resumed_config
-from agents.training.loop import TrainingLoop, follow
-from agents.training.trainer import Means, Trainer
+from agents.training.loop import Callback, TrainingLoop, follow
+from agents.training.trainer import Resources, Trainer
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.files import PathLike
 from sokoban_env.generation.generator import usable_cores
 
-# Each package has `config.PRESETS[algorithm][preset]` and `trainer.TRAINER`.
+# A package, which has `config.PRESETS[algorithm][preset]`, and the class in its `trainer`.
 ALGORITHMS = {
-    "a2c": "agents.sb3",
-    "ppo": "agents.sb3",
-    "maskable-ppo": "agents.sb3",
-    "dqn": "agents.sb3",
-    "ddqn": "agents.algorithms.q_learning",
-    "imitation": "agents.algorithms.imitation",
-    "exit": "agents.algorithms.expert_iteration",
-    "forecast": "agents.algorithms.expert_iteration",
-    "recurrent": "agents.algorithms.recurrent",
+    **dict.fromkeys(("a2c", "ppo", "maskable-ppo", "dqn"), ("sb3", "AgentTrainer")),
+    "ddqn": ("algorithms.q_learning", "DDQNTrainer"),
+    "imitation": ("algorithms.imitation", "ImitationTrainer"),
+    **dict.fromkeys(
+        ("exit", "forecast"), ("algorithms.expert_iteration", "ExpertIterationTrainer")
+    ),
+    "recurrent": ("algorithms.recurrent", "RecurrentTrainer"),
 }
 _DATA_PARALLEL = ("recurrent", "imitation", "exit", "forecast")
 
 
 def presets_of(algorithm: str) -> dict[str, TrainingConfig]:
     check_choice("the algorithm", algorithm, ALGORITHMS)
-    return dict(import_module(f"{ALGORITHMS[algorithm]}.config").PRESETS[algorithm])
+    return dict(import_module(f"agents.{ALGORITHMS[algorithm][0]}.config").PRESETS[algorithm])
 
 
 def preset_config(algorithm: str, preset: str = "default") -> TrainingConfig:
@@ -51,26 +49,37 @@ def preset_config(algorithm: str, preset: str = "default") -> TrainingConfig:
     return presets[preset]
 
 
-def _trainer(stack: ExitStack, algorithm: str, config: TrainingConfig, means: Means) -> Trainer:
-    stack.enter_context(training_settings(config.threads, config.seed + means.team.rank))
-    is_alone = means.team.size == 1
-    executor = stack.enter_context(
-        open_executor(1, config.ray) if is_alone else TeamExecutor(means.team)
-    )
-    make = import_module(f"{ALGORITHMS[algorithm]}.trainer").TRAINER
-    trainer: Trainer = make(config, means._replace(executor=executor))
-    return trainer
+def _resolve(algorithm: str | type[Trainer]) -> tuple[str, type[Trainer], str | None]:
+    """The algorithm's name, its class, and that class's name if it is a user's."""
+    is_class = isinstance(algorithm, type) and issubclass(algorithm, Trainer)
+    name: Any = getattr(algorithm, "algorithm", None) if is_class else algorithm
+    check_choice("the algorithm (unless a subclass of a trainer)", name, ALGORITHMS)
+    package, class_name = ALGORITHMS[name]
+    ours = getattr(import_module(f"agents.{package}.trainer"), class_name)
+    kind: Any = algorithm if is_class else ours
+    return name, kind, None if kind is ours else kind.__name__
 
 
-def _follow(algorithm: str, env: MakeEnv | None, module: Module | None, team: Team) -> Model:
-    config = team.from_leader(preset_config(algorithm))
-    means = Means(task=None if env is None else EnvTask(env), module=module, team=team)
+def _start(
+    stack: ExitStack, kind: type[Trainer], config: TrainingConfig, given: Resources
+) -> Trainer:
+    stack.enter_context(training_settings(config.threads, config.seed + given.group.rank))
+    is_alone = given.group.size == 1
+    executor = open_executor(1, config.ray) if is_alone else RankExecutor(given.group)
+    return kind(config, given._replace(executor=stack.enter_context(executor)))
+
+
+def _follow(
+    kind: type[Trainer], env: MakeEnv | None, module: Module | None, group: ProcessGroup
+) -> Model:
+    config: Any = group.broadcast(None)
+    given = Resources(None if env is None else Task.of_env(env), module, group)
     with ExitStack() as stack:
-        return follow(_trainer(stack, algorithm, config, means))
+        return follow(_start(stack, kind, config, given))
 
 
 def train(
-    algorithm: str,
+    algorithm: str | type[Trainer],
     out: PathLike,
     *,
     preset: str = "default",
@@ -78,20 +87,24 @@ def train(
     progress: bool = True,
     settings: dict[str, Any] | None = None,
     env: MakeEnv | None = None,
+    callback: Callback | None = None,
     **more_settings: Any,
 ) -> Model:
     """Train into the folder `out`, which must be empty unless `resume` is set.
 
     Args:
         algorithm: "a2c", "ppo", "maskable-ppo", "dqn", "ddqn", "imitation", "exit", "forecast"
-            or "recurrent".
+            or "recurrent"; or a subclass of a trainer in `agents.algorithms`.
         preset: a named group of settings; `preset_config` shows them all.
         resume: go on from the last checkpoint. `minutes` is then time to add, and without it the
-            first budget is finished. A run with `env=` or its own network needs them again.
+            first budget is finished. A run with its own env, network or trainer needs them again.
         env: a function that returns a new, wrapped env. It decides the levels, size, step limit,
             action level, wrappers and, for the SB3 agents, the reward.
-        network: a torch module to train in place, `module(observations) -> (logits, value)`, on
-            float32 batches of the env's observations. Or a `NetworkConfig`.
+        callback: a function that gets each row of the log, as a dict. If it returns False, the run
+            is saved and ends. It is called on rank 0 alone.
+        network: a torch module to train in place, on batches of the env's observations. It is
+            `module(observations) -> (logits, value)`; or, for "recurrent" and "imitation",
+            `module(observations, state) -> (logits, value, state)`. Or a `NetworkConfig`.
         settings: fields of the algorithm's config, such as `minutes`, `steps`, `seed`, `size`,
             `boxes`, `levels`, `exclude`, `solution_moves`, `split`, `curriculum` and `jobs`. They
             may also be given as keywords. Dotted names such as "network.channels" reach inside.
@@ -106,37 +119,40 @@ def train(
     """
     settings = {**(settings or {}), **more_settings}
     module = settings.pop("network") if isinstance(settings.get("network"), Module) else None
-    preset_settings, has_module = preset_config(algorithm, preset), module is not None
-    if torchrun_rank() is not None and algorithm not in _DATA_PARALLEL:
+    name, kind, subclass = _resolve(algorithm)
+    preset_settings, has_module = preset_config(name, preset), module is not None
+    if callback is not None and not callable(callback):
+        raise SokobanError(f"callback must be a function of the log's row, not {callback!r}")
+    if torchrun_rank() is not None and name not in _DATA_PARALLEL:
         raise SokobanError(
-            f"{algorithm} trains in one process; these use torchrun: {', '.join(_DATA_PARALLEL)}"
+            f"{name} trains in one process; these use torchrun: {', '.join(_DATA_PARALLEL)}"
         )
+    other_ranks = partial(_follow, kind, env, module)
     if torchrun_rank():
-        with torchrun_team() as team:
-            return _follow(algorithm, env, module, team)
+        with torchrun_group() as group:
+            return other_ranks(group)
     if not resume:
         check_is_free(out)
-    task = None if env is None else EnvTask(env)
+    task = None if env is None else Task.of_env(env)
+    adds_time = resume and "minutes" in settings
     if resume:
-        config = resumed_config(algorithm, type(preset_settings), out, settings, task, has_module)
+        settings = ({"steps": None} if adds_time else {}) | settings
+        stored = type(preset_settings), out, settings, task, has_module, subclass
+        config = resumed_config(name, *stored)
     else:
-        config = new_config(preset_settings, settings, task, has_module)
-    is_shared = algorithm in _DATA_PARALLEL and not config.ray
-    size = (config.jobs or usable_cores()) if is_shared else 1
-    followers = partial(_follow, algorithm, env, module)
+        config = replace(new_config(preset_settings, settings, task, has_module), trainer=subclass)
+    size = (config.jobs or usable_cores()) if name in _DATA_PARALLEL and not config.ray else 1
     with ExitStack() as stack:
-        team = stack.enter_context(
-            torchrun_team() if torchrun_rank() == 0 else local_team(size, followers)
+        group = stack.enter_context(
+            torchrun_group() if torchrun_rank() == 0 else local_group(size, other_ranks)
         )
         # Bad settings fail before a folder is made.
-        trainer = _trainer(
-            stack, algorithm, team.from_leader(config), Means(task=task, module=module, team=team)
-        )
+        trainer = _start(stack, kind, group.broadcast(config), Resources(task, module, group))
         run = stack.enter_context(closing(Run(out)))
-        loop = TrainingLoop(algorithm, config, trainer, run)
-        if resume and "minutes" in settings and "steps" not in settings:
-            loop.config = replace(config, minutes=loop.seconds / 60 + config.minutes, steps=None)
-        run.write_config(algorithm, asdict(loop.config))
+        loop = TrainingLoop(name, trainer, run, config, callback)
+        if adds_time and not config.steps:
+            loop.config = replace(config, minutes=loop.seconds / 60 + config.minutes)
+        write_config(out, name, asdict(loop.config))
         model = loop.train(progress)
     if module is not None:  # SB3 and weight averaging train copies
         module.load_state_dict(model.module.state_dict())

@@ -1,53 +1,51 @@
 """The base of every trainer."""
 
 import copy
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from functools import partial
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor, nn
 
 from agents.evaluation.evaluating import evaluate
 from agents.models import Model, load_model
 from agents.networks.base import Network
 from agents.networks.building import build_network, check_device
-from agents.networks.config import FIXED_SIZE_ARCHITECTURES
-from agents.networks.user import OwnNetwork
+from agents.networks.user import UserNetwork
 from agents.parallel.executors import Executor
-from agents.parallel.ranks import Team
-from agents.task.probing import ACTIONS, ENDINGS, REWARDS, STARTS
-from agents.task.task import UNSEEN, EnvTask
+from agents.parallel.ranks import ProcessGroup
+from agents.storage.logs import Row
+from agents.task.probing import ACTIONS, ENDINGS, HISTORY, REWARDS, STARTS, UNSEEN
+from agents.task.task import Task
+from agents.training.auxiliary import Auxiliary
+from agents.training.averaging import WeightAverage
+from agents.training.batch import Batch
 from agents.training.config import TrainingConfig, stored_curriculum
 from agents.training.levels import TrainingLevels
-from agents.training.memory import Samples, select
-from agents.training.optimizers import Muon
+from agents.training.losses import check_finite, stack_losses
+from agents.training.optimizers import make_optimizer
+from agents.training.samples import Samples, augment, select
 from sokoban_env.errors import SokobanError
 from sokoban_env.generation.curriculum import Curriculum
 from sokoban_env.generation.generator import FINAL_STAGE
 from sokoban_env.kernels.jit import Array
-from sokoban_env.observations import propositions
 from sokoban_env.registration import MAX_EPISODE_STEPS
 
 _WARM_UP_UPDATES = 30
 
 
-def make_optimizer(parameters: Any, lr: float, config: TrainingConfig) -> torch.optim.Optimizer:
-    if config.optimizer == "rmsprop":
-        return torch.optim.RMSprop(parameters, lr, alpha=0.99, eps=1e-5)
-    if config.optimizer == "muon":
-        return Muon(parameters, lr, config.weight_decay)
-    return torch.optim.AdamW(parameters, lr, weight_decay=config.weight_decay, fused=True)
-
-
-class Means(NamedTuple):
+class Resources(NamedTuple):
     """What a trainer is given besides its settings."""
 
+    task: Task | None = None  # if it was read from a user's env
+    module: nn.Module | None = None  # a user's
+    group: ProcessGroup = ProcessGroup()
     executor: Executor = Executor()
-    task: EnvTask | None = None
-    module: torch.nn.Module | None = None
-    team: Team = Team()
 
 
 def _both(again: Array, more: Callable[[], Array]) -> Array:
@@ -55,63 +53,154 @@ def _both(again: Array, more: Callable[[], Array]) -> Array:
 
 
 class Trainer:
-    """Holds the network, optimiser, levels, curriculum and random state. Subclasses `iterate`."""
+    """Holds the network, optimiser, task, levels, curriculum and random state.
 
-    has_memory = False  # whether it trains the recurrent network, and no other
+    A subclass says what to train on in `batches`, and how in `losses`. Modules and parameters that
+    it sets as attributes are trained, shared among the ranks, and kept in checkpoints.
+    """
 
-    def __init__(self, config: TrainingConfig, means: Means) -> None:
-        self.executor, self.task, self.team = means.executor, means.task, means.team
+    algorithm = ""  # whose settings and presets it takes
+    values: str | None = None  # the kind of value that it teaches; see `NetworkConfig`
+    carries_memory = False  # whether it can train a network that has one
+
+    def __init__(self, config: TrainingConfig, resources: Resources = Resources()) -> None:  # noqa: B008
+        self.config: Any = config
+        self.group, self.executor = resources.group, resources.executor
+        self.device = self.group.place(check_device(config.device))
         start = load_model(config.start_from) if config.start_from else None
-        self.network_config = start.config if start else config.network
-        if self.has_memory != (self.network_config.architecture == "recurrent"):
-            raise SokobanError(
-                "the recurrent network is trained by recurrent or imitation, and recurrent trains "
-                f"no other; this is {self.network_config.architecture}"
-            )
-        if self.task:
-            self._check_task(self.task, means.module is not None)
-        supply = self.task.game.supply if self.task else None
-        self.levels = TrainingLevels(config, self.network_config.shape, supply)
-        if self.network_config.architecture in (*FIXED_SIZE_ARCHITECTURES, "own"):
-            self.network_config = replace(self.network_config, shape=self.levels.shape)
-        self._device = check_device(config.device)
-        if means.module is not None:
-            self.network: Network = self._own_network(means.module)
-        else:
-            fresh = (
-                start.trainable_network()
-                if start
-                else build_network(self.network_config, config.seed)
-            )
-            self.network = fresh.to(self._device)
-        self.optimizer = make_optimizer(self.network.parameters(), config.learning_rate, config)
+        settings = start.config if start else config.network
+        self.task = resources.task or config.task(settings)
+        if self.task.pushes != settings.pushes:
+            raise SokobanError(f"start_from chooses {settings.actions}, unlike the env")
+        self.levels = TrainingLevels(config, self.task.supply, settings.shape)
+        shape = self.levels.shape if settings.has_fixed_size else None
+        self.network_config = replace(settings, shape=shape, values=self.values or settings.values)
+        self.network = self._make_network(resources.module, start).to(self.device)
+        self.task.check_fits(self.network.reads_boards, self.carries_memory)
+        self.check_wrappers()
+        self.network.check_fits(lambda: self.levels.batch(0, 3)())
+        if self.network.train().has_memory and not self.carries_memory:
+            raise SokobanError("only recurrent and imitation can train a network with a memory")
+        self._auxiliary.to(self.device)
+        self._make_optimizer = partial(make_optimizer, config=config)
+        self.optimizer = self._make_optimizer(self.network.parameters(), self.network.matrices())
         self.curriculum = copy.deepcopy(config.curriculum)
         if self.levels.pool is not None and isinstance(self.curriculum, Curriculum):
             self.curriculum = None  # Ge's stages are settings of the generator
         elif self.curriculum:
             self.curriculum.narrow(self.levels.generator)  # raises if the two cannot go together
         self._retries = np.zeros((0, *self.levels.shape), np.uint8)
+        self._average = WeightAverage()
         self.rng = np.random.default_rng(config.seed)
         self.steps = self.iterations = self.updates = 0
+        self.progress = 0.0  # the fraction of the budget that has been spent
+        self.between_updates: Callable[[Callable[[], Row]], None] = lambda figures: None
 
-    def _check_task(self, task: EnvTask, has_module: bool) -> None:
-        task.check_can_be_seen(has_module)
-        if task.interface.pushes != self.network_config.pushes:
-            raise SokobanError(f"start_from chooses {self.network_config.actions}, unlike the env")
-        self._refuse_wrappers(task)
+    @property
+    def _auxiliary(self) -> Auxiliary:
+        return vars(self).setdefault("_added", Auxiliary())
 
-    def _refuse_wrappers(self, task: EnvTask) -> None:
-        """Raise for any wrapper that this algorithm would ignore."""
-        task.refuse(
+    def __setattr__(self, name: str, value: Any) -> None:
+        if isinstance(value, nn.Module | nn.Parameter) and name != "network":
+            self._auxiliary.add(name, value)
+            vars(self).pop(name, None)
+        else:
+            super().__setattr__(name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._auxiliary.parts:  # asked for anew, since a move may replace a parameter
+            return self._auxiliary.parts[name].part
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def _make_network(self, module: nn.Module | None, start: Model | None) -> Network:
+        if start:
+            return start.trainable_network()
+        if module is None:
+            return build_network(self.network_config, self.config.seed)
+        if not list(module.parameters()):
+            raise SokobanError(f"network must be a torch module with parameters, not {module!r}")
+        return UserNetwork(module, self.network_config, self.task.view())
+
+    def check_wrappers(self) -> None:
+        """Raise for any wrapper of the user's that this algorithm would ignore."""
+        self.task.refuse(
             (ACTIONS, REWARDS, ENDINGS, STARTS, UNSEEN),
             "this algorithm learns from the rules, without stepping an env; the SB3 agents can",
         )
 
-    def _own_network(self, module: torch.nn.Module) -> Network:
-        view = self.task.view if self.task else propositions
-        network = OwnNetwork(module, self.network_config, view).to(self._device)
-        network.check_fits(view(self.levels.batch(0, 2)()))
-        return network.train()
+    def batches(self) -> Iterator[tuple[Batch, int]]:
+        """One iteration's batches, each with the number of steps that it is worth on all ranks."""
+        raise NotImplementedError
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """Weighted scalars, whose sum is minimised. One named `x` is logged as `x_loss`."""
+        raise NotImplementedError
+
+    def figures(self) -> Row:
+        """More for the log, at the end of an iteration."""
+        return {}
+
+    def iterate(self) -> Row:
+        """Train for a few seconds, add to `steps`, and return figures for the log."""
+        logged = defaultdict[str, list[float]](list)
+
+        def means() -> Row:
+            return {name: fmean(values) for name, values in logged.items()}
+
+        for batch, steps in self.batches():
+            self.between_updates(means)
+            for name, loss in self.update(self.losses(batch)).items():
+                logged[name].append(loss)
+            self.steps += steps
+        return means() | self.figures()
+
+    @property
+    def is_midway(self) -> bool:
+        """Whether `iterate` returned before the end of an iteration, and will go on with it."""
+        return False
+
+    def advance(self, progress: float) -> Row:
+        """What the loop calls, on every rank."""
+        self.progress = progress
+        figures = self.iterate()
+        self.iterations += not self.is_midway
+        if progress >= self.config.average_from and not self.is_midway:
+            self._average.add(self.network.state_dict())
+        return figures
+
+    def update(
+        self,
+        losses: dict[str, Tensor],
+        rate: float | None = None,
+        only: list[nn.Parameter] | None = None,
+    ) -> Row:
+        """One gradient step, averaged over the ranks, on all of the network or `only` a part."""
+        stacked, rate = stack_losses(losses), rate or self.config.rate_at(self.progress)
+        added = self._auxiliary.optimizers(self._make_optimizer, self.network, self.group)
+        of_network = self.optimizer.param_groups[0]["params"]
+        of_added = [each for optimizer in added for each in optimizer.param_groups[0]["params"]]
+        parameters = of_network + of_added
+        for parameter in parameters:
+            parameter.grad = None
+        with torch.autocast("cpu", enabled=False):
+            stacked.sum().backward(inputs=only and only + of_added)
+            stacked, gradients = stacked.detach().clone(), (each.grad for each in parameters)
+            self.group.average([stacked, *(each for each in gradients if each is not None)])
+            figures = dict(zip(losses, stacked.tolist(), strict=True))
+            norm = nn.utils.clip_grad_norm_(parameters, 1.0, foreach=self.device.type != "mps")
+            check_finite(figures, norm.item())
+            self.updates += 1
+            for optimizer in (self.optimizer, *added):
+                optimizer.param_groups[0]["lr"] = rate * min(1.0, self.updates / _WARM_UP_UPDATES)
+                optimizer.step()
+        return {f"{name}_loss": value for name, value in figures.items()}
+
+    def minibatch(self, samples: Samples) -> Samples:
+        """This rank's shard of samples that all ranks have, each under a random symmetry."""
+        if len(samples["boards"]) < self.group.size:
+            raise SokobanError(f"{self.group.size} jobs need a batch_size of at least that")
+        turned = augment(samples, self.network_config.pushes, self.rng)
+        return select(turned, self.group.shard(len(samples["boards"])))
 
     @property
     def stage(self) -> int:
@@ -119,7 +208,8 @@ class Trainer:
 
     @property
     def step_limit(self) -> int:
-        return (self.task and self.task.step_limit) or MAX_EPISODE_STEPS
+        """Of validation: a user's env's, or else the usual one."""
+        return (self.task.make_env and self.task.max_episode_steps) or MAX_EPISODE_STEPS
 
     def next_levels(self, first: int, count: int) -> Callable[[], Array]:
         """As `levels.batch` at the curriculum's stage, led by failed levels to try again."""
@@ -133,53 +223,25 @@ class Trainer:
             if self.curriculum.retry:
                 self._retries = failed[self.rng.random(len(failed)) < self.curriculum.retry]
 
-    def iterate(self, progress: float) -> dict[str, float]:
-        """Train for a few seconds, add to `steps`, and return figures for the log.
-
-        `progress` is the share of the budget spent so far.
-        """
-        raise NotImplementedError
-
-    @property
-    def is_midway(self) -> bool:
-        """Whether `iterate` returned before the end of an iteration, and will go on with it."""
-        return False
+    def snapshot(self) -> Model:
+        """The network as it is now."""
+        model = Model.of(self.network, self.network_config)
+        if self.task.wrappers:
+            model.about["wrappers"] = [wrapper.name for wrapper in self.task.wrappers]
+        if not model.reads_boards:
+            model.about["sees_propositions"] = self.task.shows_propositions
+        return model.seeing_through(None) if self.task.has(HISTORY) else model
 
     def model(self) -> Model:
-        model, task = Model.of(self.network, self.network_config), self.task
-        if task and task.others:
-            model.about["wrappers"] = [name for name, _ in task.others]
-        if isinstance(self.network, OwnNetwork):
-            model.about["sees_propositions"] = not task or task.shows_propositions
-        return model
+        """What is validated and saved: the snapshot, or the mean of those since `average_from`."""
+        model = self.snapshot()
+        return model.with_weights(self._average.weights) if self._average.count else model
 
     def validate(self) -> float:
         """The solve rate on the held-out levels."""
-        env = self.task.make_env if self.task and self.task.has(ACTIONS, ENDINGS) else None
+        env = self.task.make_env if self.task.has(ACTIONS, ENDINGS, HISTORY) else None
         levels = self.levels.validation
         return evaluate(self.model(), levels, env=env, max_moves=self.step_limit).solve_rate
-
-    def own_part(self, batch: Samples) -> Samples:
-        """This rank's share of a batch that all ranks have."""
-        if len(batch["boards"]) < self.team.size:
-            raise SokobanError(f"{self.team.size} jobs need a batch_size of at least that")
-        return select(batch, self.team.share(len(batch["boards"])))
-
-    def update(
-        self, loss: torch.Tensor, rate: float, only: list[torch.nn.Parameter] | None = None
-    ) -> None:
-        """One gradient step, averaged over the ranks, on all parameters or `only` some."""
-        self.updates += 1
-        for group in self.optimizer.param_groups:
-            group["lr"] = rate * min(1.0, self.updates / _WARM_UP_UPDATES)
-        self.optimizer.zero_grad()
-        loss.backward(inputs=only)
-        parameters, loss = self.optimizer.param_groups[0]["params"], loss.detach().clone()
-        self.team.average([loss, *(each.grad for each in parameters if each.grad is not None)])
-        if not loss.isfinite():
-            raise SokobanError("training diverged: the loss is not finite; lower learning_rate")
-        torch.nn.utils.clip_grad_norm_(parameters, 1.0, foreach=self._device.type != "mps")
-        self.optimizer.step()
 
     def state(self) -> dict[str, Any]:
         """Everything needed to go on, as `agents.storage.files` can store it."""
@@ -187,6 +249,9 @@ class Trainer:
             "counters": [self.steps, self.iterations, self.updates],
             "network": self.network.state_dict(),
             "optimizer": self.optimizer.state_dict(),
+            "auxiliary": self._auxiliary.state(),
+            "average": self._average.weights,
+            "averaged": self._average.count,
             "curriculum": asdict(self.curriculum) if self.curriculum else None,
             "retries": self._retries,
             "rng": self.rng.bit_generator.state,
@@ -200,6 +265,8 @@ class Trainer:
             cause = " ".join(str(error).split())[:300]
             raise SokobanError(f"the checkpoint does not fit this network: {cause}") from error
         self.optimizer.load_state_dict(state["optimizer"])
+        self._auxiliary.restore(state.get("auxiliary", {}))
+        self._average = WeightAverage(state.get("average", {}), state.get("averaged", 0))
         if self.curriculum:
             self.curriculum = type(self.curriculum)(**stored_curriculum(state["curriculum"]))
         self._retries = state.get("retries", self._retries)

@@ -5,10 +5,10 @@ from argparse import Namespace
 import numpy as np
 import torch
 
-from agents.evaluation.evaluating import mean_interval
+from agents.evaluation.scores import mean_interval
 from agents.networks.forecast import PHASES
 from benchmarks.common import header, row, run_parts
-from benchmarks.intervals import over_runs, percent
+from benchmarks.intervals import percent, rate_over_runs
 from benchmarks.othello import training
 from benchmarks.othello.games import match, self_play
 from benchmarks.othello.network import new_network
@@ -75,7 +75,7 @@ def matches(arguments):
     for name, (scores, _, high) in zip(_MATCHES, found, strict=True):
         row(
             name,
-            percent(over_runs(scores)),
+            percent(rate_over_runs(scores)),
             ", ".join(f"{100 * each:.1f}" for each in scores),
             f"{100 * max(high - scores):.1f}",
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.training.memory import concatenate
+from agents.training.samples import concatenate
 from benchmarks.othello.rules import list_moves, outcome, play, start
 from benchmarks.othello.search import principal_variations, search
 

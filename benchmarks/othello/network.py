@@ -1,11 +1,9 @@
 """Our residual and forecast networks, reading Othello boards."""
 
-import numpy as np
 import torch
 
 from agents import NetworkConfig
 from agents.networks.cpu.floor import Floor
-from agents.networks.cpu.floor_graph import encode
 from agents.networks.forecast import ForecastNetwork
 from agents.networks.residual import ResidualNetwork
 
@@ -14,10 +12,9 @@ _BATCH = 64  # boards that fit a core's cache
 
 
 class _OnOthello:
-    def floor_of(self, boards):
+    def cells_of(self, boards):
         """There is no player; row 0 is always zero."""
-        nobody = np.zeros(len(boards), np.int64)
-        return Floor(encode(boards, walks=False, raw=True), nobody, self.device)
+        return Floor(boards, walks=False, raw=True)
 
 
 class _Plain(_OnOthello, ResidualNetwork):

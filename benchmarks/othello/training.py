@@ -10,8 +10,8 @@ import torch
 from agents import storage
 from agents.networks.forecast import PHASES, ForecastNetwork
 from agents.training.losses import MASKED
-from agents.training.memory import Memory
 from agents.training.optimizers import Muon
+from agents.training.samples import SampleBuffer
 from benchmarks.othello.games import self_play
 from benchmarks.othello.network import new_network, read
 
@@ -49,8 +49,11 @@ def trained(arguments, forecasts, seed):
     name = "-".join(str(each) for each in (forecasts, seed, *map(vars(arguments).get, names)))
     path = Path(arguments.out, f"othello-{name}.safetensors")
     network = new_network(forecasts, arguments.channels, arguments.blocks, seed)
-    optimizer = Muon(network.parameters(), _RATE, 0.01)
-    memory, state = Memory(_KEPT_ITERATIONS * arguments.games * arguments.side**2), defaultdict(int)
+    optimizer = Muon(network.parameters(), network.matrices(), _RATE, 0.01)
+    memory, state = (
+        SampleBuffer(_KEPT_ITERATIONS * arguments.games * arguments.side**2),
+        defaultdict(int),
+    )
     if path.exists():
         state = storage.load(path, "checkpoint")
         network.load_state_dict(state["network"])

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from agents import Model, NetworkConfig, evaluate
 from agents.actions import STEP_COST, successors
-from agents.models import Prediction
+from agents.networks.predicting import Prediction
 from agents.search import ExactTable
 from agents.training.config import quick_stages
 from benchmarks.common import header, row, run_parts

@@ -7,13 +7,12 @@ import numpy as np
 import torch
 
 from agents import evaluate, preset_config
-from agents.algorithms.expert_iteration.trainer import ExitTrainer
+from agents.algorithms.expert_iteration.trainer import ExpertIterationTrainer
 from agents.networks.forecast import PHASES
 from agents.settings import with_changes
-from agents.training.memory import concatenate
-from agents.training.trainer import Means
+from agents.training.samples import concatenate
 from benchmarks.common import header, row, run_parts
-from benchmarks.intervals import cell, over_runs, percent
+from benchmarks.intervals import cell, over_runs, percent, rate_over_runs
 from benchmarks.runs import remembered, trained
 from sokoban_env import LevelGenerator
 
@@ -64,7 +63,7 @@ def play(arguments):
     rates |= {"imitated less basic": imitated - basic, "imitated less plain": imitated - plain}
     header("Player", "`policy`", f"`puct`, {_SIMULATIONS} simulations")
     for name, found in rates.items():
-        row(name, *(percent(over_runs(each)) for each in found))
+        row(name, *(percent(rate_over_runs(each)) for each in found))
     # His imitated heads do with 80 simulations what the basic ones do with 100.
     more = _SIMULATIONS * 100 // 80
     gain = np.subtract(rates_of(with_basic_heads, "puct", more), rates_of(with_basic_heads, "puct"))
@@ -75,10 +74,10 @@ def play(arguments):
 def _losses(model):
     """Of each phase's heads, on new games of the final network."""
     config = with_changes(preset_config("forecast"), _SHARED)
-    trainer = ExitTrainer(replace(config, network=model.config), Means())
+    trainer = ExpertIterationTrainer(replace(config, network=model.config))
     trainer.network.load_state_dict(model.weights)
     batch = concatenate(each.samples for each in trainer.play(model, 2**41, 256, config.search))
-    found = (trainer.losses(batch, phase) for phase in range(len(PHASES)))
+    found = (trainer.phase_losses(batch, phase) for phase in range(len(PHASES)))
     return [[each[name].item() for name in ("policy", "value")] for each in found]
 
 

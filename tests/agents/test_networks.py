@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 import torch
 
-from agents import Model, evaluate, load_model, solve, solve_all, storage
+from agents import Model, average_models, evaluate, load_model, solve, solve_all, storage
 from agents.actions import successors
-from agents.algorithms.imitation.losses import asymmetric_error
-from agents.models import PRETRAINED, average_models, shipped_models
+from agents.algorithms.imitation.trainer import asymmetric_error
+from agents.models import PRETRAINED, shipped_models
 from agents.networks.building import build_network
 from agents.networks.config import NetworkConfig
-from agents.networks.cpu.floor_conv import gather_conv
 from agents.networks.cpu.threads import torch_threads
 from agents.search.guided.puct.searcher import halving_schedule
 from agents.search.solving import GUIDED_SOLVERS
@@ -33,26 +32,13 @@ CONFIGS = [
 
 def trained_a_little(config):
     network = build_network(config)
-    optimizer = Muon(network.parameters(), 0.01)
+    optimizer = Muon(network.parameters(), network.matrices(), 0.01)
     for _ in range(3):
         optimizer.zero_grad()
         heads = network(BOARDS)
         (heads.policy[:, ::3].sin().mean() + heads.value.square().mean()).backward()
         optimizer.step()
     return network.eval()
-
-
-@pytest.mark.parametrize("channels", [16, 32, 48, 80])
-def test_the_compiled_convolution_equals_plain_torch(channels):
-    network = build_network(NetworkConfig(channels=channels, blocks=1))
-    state, floor = network.trunk(np.tile(BOARDS, (3, 1, 1)))
-    inputs, layer = state.detach().requires_grad_(), network.blocks[0].first
-    weights = torch.randn(state.shape, generator=torch.Generator().manual_seed(0))
-    results = [
-        (output, *torch.autograd.grad(output, [inputs, layer.weight, layer.bias], weights))
-        for output in (floor.conv(layer, inputs), gather_conv(inputs, floor.taps, layer))
-    ]
-    torch.testing.assert_close(*results, atol=1e-3, rtol=1e-3)
 
 
 @pytest.mark.parametrize("actions", ["moves", "pushes"])
@@ -86,7 +72,7 @@ def test_a_stored_model_predicts_as_its_network_did(config, tmp_path):
 
 
 @pytest.mark.parametrize("actions", ["moves", "pushes"])
-@pytest.mark.parametrize("algorithm", sorted(set(GUIDED_SOLVERS) - {"policy"}))
+@pytest.mark.parametrize("algorithm", GUIDED_SOLVERS)
 def test_searches_solve_small_levels_even_with_an_untrained_network(algorithm, actions):
     model = Model(NetworkConfig(actions=actions, channels=16, blocks=1))
     levels = LevelGenerator((6, 6), 1).levels(8, 0)

@@ -7,12 +7,11 @@ import torch
 from torch import nn
 
 from agents import evaluate, load_model, preset_config, read_history, train
-from agents.parallel.executors import Executor
 from agents.sb3 import SokobanVecEnv
 from agents.sb3.trainer import AgentTrainer
-from agents.task.task import EnvTask
+from agents.task.task import Task
 from agents.training.configuring import new_config
-from agents.training.trainer import Means
+from agents.training.trainer import Resources
 from sokoban_env import DifficultyCurriculum, LevelGenerator, Reward, SokobanError
 from sokoban_env.wrappers import EndOnDeadlock, PlayerCentred, PushActions, RandomSymmetry
 
@@ -131,12 +130,12 @@ def test_any_board_is_shown_as_the_env_would_show_it(wrap):
     def make_env():
         return wrap(PlayerCentred(RandomSymmetry(make(observation="planes")), 2))
 
-    task, env = EnvTask(make_env), make_env()
-    task.check_can_be_seen(by_own_network=True)
+    task, env = Task.of_env(make_env), make_env()
+    task.check_fits(reads_boards=False)
     env.reset(seed=0)
     seen = [(env.step(action)[0], env.unwrapped.board) for action in (0, 1, 2, 2, 3, 3, 0)]
     observations, boards = map(np.stack, zip(*seen, strict=True))
-    assert np.array_equal(task.view(boards), observations)
+    assert np.array_equal(task.view()(boards), observations)
 
 
 @pytest.mark.parametrize(
@@ -175,9 +174,9 @@ def test_our_wrappers_stay_compiled_and_play_as_they_do_for_real():
         )
         return EndOnDeadlock(PushActions(env), penalty=-50)
 
-    task = EnvTask(make_env)
+    task = Task.of_env(make_env)
     config = new_config(preset_config("ppo"), SMALL | {"envs": 1}, task)
-    compiled, real = AgentTrainer(config, Means(Executor(), task)).env, make_env()
+    compiled, real = AgentTrainer(config, Resources(task)).env, make_env()
     assert isinstance(compiled, SokobanVecEnv)
     rng, rewards = np.random.default_rng(0), set()
     for level in LEVELS:

@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger
 
 from agents import Model, NetworkConfig, preset_config, read_history, solve, train
 from agents.algorithms.expert_iteration import trainer as exit_trainer
-from agents.algorithms.expert_iteration.losses import unroll_variations
+from agents.algorithms.expert_iteration.variations import unroll_variations
 from agents.algorithms.imitation.experts import Expert, ExpertConfig
 from agents.algorithms.imitation.labelling import _explore
 from agents.algorithms.q_learning.double_dqn import DoubleDQN
@@ -22,7 +22,6 @@ from agents.search.compiled.mcts import tree as columns
 from agents.search.compiled.mcts.core import UNCERTAIN, Variant, back_up
 from agents.search.compiled.store import NONE, Arena
 from agents.settings import with_changes
-from agents.training.trainer import Means
 from benchmarks.othello import rules as othello
 from benchmarks.othello.network import new_network
 from benchmarks.othello.search import search
@@ -92,7 +91,7 @@ def test_an_unrolled_variation(pushes, variation, rows, length):
 
 def test_each_phase_changes_only_its_own_modules():
     config = with_changes(preset_config("forecast"), TINY | {"network.batch_norm": True})
-    trainer, so_far = exit_trainer.ExitTrainer(config, Means()), exit_trainer.Round(0.01)
+    trainer, so_far = exit_trainer.ExpertIterationTrainer(config), exit_trainer.Iteration(0.01)
     trainer._self_play(so_far)
     assert len(trainer.network.imitation) == 3
     for modules in (

@@ -7,16 +7,26 @@ import pytest
 import torch
 from stable_baselines3 import PPO
 
-from agents import Model, NetworkConfig, episode_frames, evaluate, load_model, read_history, train
-from agents.algorithms.imitation.losses import imitation_losses
+from agents import (
+    Model,
+    NetworkConfig,
+    computed_planes,
+    episode_frames,
+    evaluate,
+    load_model,
+    read_history,
+    train,
+)
+from agents.algorithms import ImitationTrainer
+from agents.algorithms.imitation.config import ImitationConfig
 from agents.algorithms.recurrent.trainer import advantages
 from agents.networks.base import Heads
 from agents.networks.building import build_network
-from agents.networks.cpu.rows import squash
 from agents.networks.cpu.tiles import HAS_BFLOAT16
-from agents.networks.recurrent import START
 from agents.sb3 import policy_for
+from agents.training.batch import Batch
 from sokoban_env import Level, LevelGenerator, PushActions, SokobanError
+from sokoban_env.observations import propositions
 from sokoban_env.symmetry import transform_action, transform_grid
 
 LEVELS = LevelGenerator(((6, 7), 7), 1, solution_moves=(1, 5)).levels(30, 0)
@@ -33,28 +43,28 @@ def lively(config):
     return network
 
 
-def test_the_fused_blocks_equal_plain_torch():
-    network = lively(NetworkConfig(channels=32, blocks=3, equivariant=False))
-    floor, generator = network.floor_of(BOARDS), torch.Generator().manual_seed(0)
-    state = torch.randn(len(floor.taps), 32, generator=generator) * (floor.taps[:, -1:] > 0)
-    weights = torch.randn(state.shape, generator=generator)
-    wanted = [state.requires_grad_(), *network.blocks.parameters()]
-
-    class Plain(torch.Tensor):  # takes the path of other devices
-        is_cpu = False
-
+@pytest.mark.parametrize(
+    "config",
+    [
+        *(NetworkConfig(channels=n, blocks=2, equivariant=False) for n in (16, 48, 80)),
+        NetworkConfig("forecast", "moves", 32, 2, repeats=2, equivariant=False),
+        replace(CONFIG(), channels=32, blocks=3, repeats=2, thinking=1, equivariant=False),
+    ],
+)
+def test_the_kernels_equal_plain_torch_forwards_and_backwards(config):
+    network, boards = lively(config), np.tile(BOARDS, (2, 1, 1))
+    shown = propositions(boards)
+    shown = torch.tensor(computed_planes(shown) if config.sees_computed_planes else shown).float()
     results = []
-    for start, packed in ((state, network.blocks.packed()), (state.as_subclass(Plain), None)):
-        firsts = floor.bounds[:-1] * (np.arange(len(BOARDS)) % 2)
-        end = squash(network.blocks(floor.add_boards(start, start.sin(), firsts), floor, packed))
-        active, pooled = floor.pool(end)
-        summary = floor.log_sum_exp(end).sin().sum() + pooled.square().sum()
-        summary = summary + (active * weights)[1:].sum()
-        of_state, *of_weights = torch.autograd.grad(summary, wanted)
-        results.append(
-            [each.as_subclass(torch.Tensor) for each in (end, of_state[1:], *of_weights)]
-        )
-    torch.testing.assert_close(*results, atol=2e-3, rtol=1e-3)
+    for inputs in (boards, shown):
+        memory = network.step(inputs, None, None)[1]
+        heads = network.step(inputs, memory, np.arange(len(boards)) % 3 == 0)[0]
+        outputs = [*heads[:5], heads.cell_features()]
+        summary = sum((each / each.detach().abs().max()).sin().sum() for each in outputs)
+        gradients = torch.autograd.grad(summary, network.parameters(), allow_unused=True)
+        results.append([*outputs, *(each for each in gradients if each is not None)])
+    for compiled, plain in zip(*results, strict=True):
+        assert (compiled - plain).norm() <= 1e-3 * plain.norm()
 
 
 @pytest.mark.parametrize("channels", [32, 48, 80])
@@ -81,15 +91,15 @@ def test_raw_inputs_are_local():
 @pytest.mark.parametrize("thinking", [0, 2])
 def test_each_board_keeps_its_own_state_whatever_the_batch(thinking):
     network = lively(CONFIG(thinking=thinking))
-    _, carry = network.step(BOARDS[:3], None, np.full(3, START))
-    mixed, _ = network.step(BOARDS[[2, 5, 0]], carry, np.array([2, START, 0]))
-    for place, (board, steps) in enumerate([(2, 2), (5, 1), (0, 2)]):
+    memory = network.step(BOARDS[:3], None, None)[1]
+    mixed, _ = network.step(BOARDS[[0, 5, 2]], memory, np.array([False, True, False]))
+    for place, (board, steps) in enumerate([(0, 2), (5, 1), (2, 2)]):
         memories = [None]
         with torch.no_grad():
             for _ in range(steps):
                 alone, memories = network.recall(BOARDS[[board]], memories)
         torch.testing.assert_close(mixed.policy[place], alone.policy[0], atol=1e-4, rtol=1e-4)
-    assert not torch.allclose(mixed.policy[0], network(BOARDS[[2]]).policy[0])
+    assert not torch.allclose(mixed.policy[0], network(BOARDS[[0]]).policy[0])
 
 
 def test_thinking_is_looking_at_the_first_board_again():
@@ -194,4 +204,6 @@ def test_imitation_pays_for_moves_that_the_expert_does_not_list():
         "distances": np.array([1]),
     }
     heads = Heads(torch.zeros(1, 4), torch.zeros(1), torch.zeros(1))
-    assert imitation_losses(heads, batch, 0, False)["policy"].item() == pytest.approx(np.log(4))
+    trainer = ImitationTrainer(ImitationConfig(size=(5, 5), validation_levels=0))
+    losses = trainer.losses(Batch(trainer.network, [batch["boards"]], [heads], **batch))
+    assert losses["policy"].item() == pytest.approx(np.log(4))

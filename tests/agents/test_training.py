@@ -13,7 +13,7 @@ import torch
 from agents import evaluate, load_model, storage, train
 from agents.algorithms.imitation.datasets import build_dataset, load_dataset
 from agents.algorithms.imitation.experts import ExpertConfig
-from agents.evaluation.evaluating import wilson_interval
+from agents.evaluation.scores import wilson_interval
 from agents.storage.logs import read_history
 from agents.storage.runs import Run
 from sokoban_env import Level, LevelGenerator, SokobanError

@@ -5,7 +5,7 @@ from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.search.guided.puct.searcher import SearchConfig
-from agents.settings import check_positive, check_shares
+from agents.settings import check_at_most, check_fractions, check_positive
 from agents.training.config import TrainingConfig
 from sokoban_env.errors import check_integer
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
@@ -47,8 +47,11 @@ class ExitConfig(TrainingConfig):
             self, "games_per_iteration", "games_per_task", "max_actions", "samples_per_level"
         )
         check_positive(self, "queue_size", "reuse", "batches", "variation_length", "gate_interval")
-        check_shares(self, "give_up_below", "hindsight", "bootstrap", "unsolved_policy_weight")
+        check_fractions(self, "give_up_below", "hindsight", "bootstrap", "unsolved_policy_weight")
         check_integer("gate_levels", self.gate_levels, 0)
+        check_at_most(self, 10**8, "queue_size", "games_per_iteration * max_actions")
+        check_at_most(self, 10**6, "gate_levels", "search.simulations", "search.leaf_batch")
+        check_at_most(self, 1000, "variation_length")
 
     def fitted_to(self, step_limit: int | None, pushes: bool) -> dict[str, Any]:
         if step_limit is None:

@@ -11,7 +11,7 @@ from agents.clock import clock
 from agents.models import Model
 from agents.search.guided.puct.forest import ROOT, SOLVED, STATUS
 from agents.search.guided.puct.searcher import SearchConfig, Searcher
-from agents.training.memory import Samples, concatenate, select
+from agents.training.samples import Samples, concatenate, select
 from sokoban_env.kernels.jit import Array
 from sokoban_env.lurd import to_lurd
 from sokoban_env.rules import BOX, GOAL

@@ -7,25 +7,31 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
+from agents.actions import STEP_COST
 from agents.algorithms.expert_iteration.config import ExitConfig
-from agents.algorithms.expert_iteration.losses import forecast_losses, search_losses
 from agents.algorithms.expert_iteration.self_play import SelfPlayResult, SelfPlayTask, play_games
+from agents.algorithms.expert_iteration.variations import unroll_variations
 from agents.models import Model
 from agents.networks.forecast import PHASES, ForecastNetwork
 from agents.search.guided.puct.searcher import SearchConfig
-from agents.training.memory import Memory, Samples, augment
-from agents.training.trainer import Means, Trainer
+from agents.storage.logs import Row
+from agents.training.batch import Batch, forward_batch
+from agents.training.losses import log_policy_over, mean_where
+from agents.training.samples import SampleBuffer, Samples
+from agents.training.trainer import Resources, Trainer
 from sokoban_env.kernels.jit import Array
 
 _GATE_LEVELS_FROM = 2**40  # far beyond any level that is trained on
-_GATE_SHARE = 0.55  # of the levels that one network alone solves, or solves in fewer actions
-_BATCHES_A_TURN = 10
+_GATE_FRACTION = 0.55  # of the levels that one network alone solves, or solves in fewer actions
+_BATCHES_A_TURN, _DISTANCE_WEIGHT = 10, 0.01
 _LONG_SELF_PLAY, _LONG_TRAINING = 300_000, 100  # simulations at most, and batches
 
 
 @dataclass
-class Round:
+class Iteration:
     """How far an iteration has come. A long one is done in pieces, so that it can be stopped."""
 
     rate: float
@@ -41,19 +47,34 @@ class Round:
 
 def is_promoted(matches: list[tuple[int, int]]) -> bool:
     wins, losses = sum(new < old for new, old in matches), sum(new > old for new, old in matches)
-    return wins > 0 and wins / (wins + losses) >= _GATE_SHARE
+    return wins > 0 and wins / (wins + losses) >= _GATE_FRACTION
 
 
-class ExitTrainer(Trainer):
-    def __init__(self, config: ExitConfig, means: Means) -> None:
-        super().__init__(config, means)
-        self.config = config
-        self.network_config = replace(self.network_config, values="outcome")
-        self._queue = Memory(config.queue_size)
-        self._best: Model | None = self.model() if config.gate_levels else None
-        self._round: Round | None = None
+class ExpertIterationTrainer(Trainer):
+    """The `exit` algorithm. Subclass it to change `losses`, and pass the class to `train`.
+
+    Besides what every `Batch` has, its batches have:
+
+    - `actions`: (n, k) the actions that the search considered, padded with -1.
+    - `policy`: (n, k) the search's probabilities for them.
+    - `search_values`: (n,) the search's value of the state, from 0 to 1.
+    - `distances`: (n,) the actions that the game still took, or -1 if it was lost.
+    """
+
+    algorithm, values = "exit", "outcome"
+
+    def __init__(self, config: ExitConfig, resources: Resources = Resources()) -> None:  # noqa: B008
+        super().__init__(config, resources)
+        self._queue = SampleBuffer(config.queue_size)
+        self._best: Model | None = self.snapshot() if config.gate_levels else None
+        self._iteration: Iteration | None = None
         simulations = config.games_per_iteration * config.max_actions * config.search.simulations
         self._is_long = simulations > _LONG_SELF_PLAY or (config.batches or 0) > _LONG_TRAINING
+
+    @property
+    def _forecaster(self) -> ForecastNetwork | None:
+        """The network, if it is one that is trained in Shou's three phases."""
+        return self.network if isinstance(self.network, ForecastNetwork) else None
 
     def play(
         self, model: Model, first: int, count: int, search: SearchConfig
@@ -70,30 +91,48 @@ class ExitTrainer(Trainer):
                 4 * self.levels.boxes if model.config.pushes else 4,
                 config.max_actions,
                 config.samples_per_level,
-                config.variation_length if isinstance(self.network, ForecastNetwork) else 0,
+                config.variation_length if self._forecaster else 0,
                 config.hindsight,
                 config.give_up_below,
-                self.task.step_limit if self.task else None,
+                self.task.max_episode_steps,
             )
             for start in range(first, first + count, size)
         )
         return list(self.executor.map(play_games, tasks))
 
-    def losses(self, batch: Samples, phase: int) -> dict[str, torch.Tensor]:
-        if isinstance(self.network, ForecastNetwork):
-            return forecast_losses(self.network, batch, self.config, phase)
-        return search_losses(self.network(batch["boards"]), batch, self.config)
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """The losses on the `policy`, `value` and `distance`."""
+        config, distances = self.config, batch.distances
+        won, log_policy = distances > 0, log_policy_over(batch, self.network_config.masks)
+        outcome = torch.where(won, 1 - STEP_COST * distances, 0).clamp(min=0)
+        weights = torch.where(won, 1.0, config.unsolved_policy_weight)
+        worth = torch.lerp(outcome, batch.search_values, config.bootstrap)
+        errors = (batch.estimated_distances - distances).abs()
+        return {
+            "policy": mean_where(-(batch.policy * log_policy).sum(1), weights),
+            "value": cross_entropy(batch.values, worth),
+            "distance": _DISTANCE_WEIGHT * mean_where(errors, won),
+        }
 
-    def _share(self, left: int) -> int:
+    def phase_losses(self, samples: Samples, phase: int) -> dict[str, Tensor]:
+        """A forecast network trains its basic heads, then calibrated ones, then their imitation."""
+        if (network := self._forecaster) is None:
+            return self.losses(forward_batch(self.network, samples))
+        boards, pushes = samples["boards"], self.network_config.pushes
+        lines = unroll_variations(samples, pushes) if phase else (boards[:, None], None)
+        heads, more = network.phase_heads(phase, *lines)
+        return self.losses(Batch(network, [boards], [heads], **samples)) | more
+
+    def _piece_of(self, left: int) -> int:
         """How many of these games to play before the loop gets its turn."""
         return min(
             left, self.config.games_per_task * self.executor.workers if self._is_long else left
         )
 
-    def _self_play(self, so_far: Round) -> None:
+    def _self_play(self, so_far: Iteration) -> None:
         count = self.config.games_per_iteration
-        first, games = self.iterations * count + so_far.games, self._share(count - so_far.games)
-        for result in self.play(self._best or self.model(), first, games, self.config.search):
+        first, games = self.iterations * count + so_far.games, self._piece_of(count - so_far.games)
+        for result in self.play(self._best or self.snapshot(), first, games, self.config.search):
             self._queue.add(result.samples)
             so_far.positions += len(result.samples["boards"])
             so_far.lost.append(result.lost)
@@ -101,83 +140,76 @@ class ExitTrainer(Trainer):
             so_far.network_seconds += result.network_seconds
         so_far.games += games
 
-    def _train(self, so_far: Round, each_phase: int) -> None:
-        network, phase = self.network, so_far.batches // each_phase
-        only = network.phase_parameters(phase) if isinstance(network, ForecastNetwork) else None
+    def _train(self, so_far: Iteration, each_phase: int) -> None:
+        phase = so_far.batches // each_phase
+        only = self._forecaster.phase_parameters(phase) if self._forecaster else None
         left = (phase + 1) * each_phase - so_far.batches
         for _ in range(min(left, _BATCHES_A_TURN) if self._is_long else left):
-            samples = self._queue.sample(self.config.batch_size, self.rng)
-            batch = self.own_part(augment(samples, self.network_config.pushes, self.rng))
-            losses = self.losses(batch, phase)
-            self.update(torch.stack(list(losses.values())).sum(), so_far.rate, only)
+            samples = self.minibatch(self._queue.sample(self.config.batch_size, self.rng))
+            losses = self.update(self.phase_losses(samples, phase), so_far.rate, only)
             so_far.batches += 1
             for name, loss in losses.items():
-                key = f"{PHASES[phase]}_{name}_loss" if only else f"{name}_loss"
-                so_far.losses[key] = so_far.losses.get(key, 0.0) + loss.item() / each_phase
+                key = f"{PHASES[phase]}_{name}" if only else name
+                so_far.losses[key] = so_far.losses.get(key, 0.0) + loss / each_phase
 
-    def _challenge(self, so_far: Round, best: Model) -> None:
+    def _challenge(self, so_far: Iteration, best: Model) -> None:
         """Shou's tournament, for one player: both networks search the same fixed levels."""
         search = replace(self.config.search, stochastic=False, dirichlet_share=0.0)
         first = _GATE_LEVELS_FROM + len(so_far.matches)
-        games = self._share(self.config.gate_levels - len(so_far.matches))
+        games = self._piece_of(self.config.gate_levels - len(so_far.matches))
         new, old = (
             [
                 length
                 for result in self.play(model, first, games, search)
                 for length in result.lengths
             ]
-            for model in (self.model(), best)
+            for model in (self.snapshot(), best)
         )
         so_far.matches += zip(new, old, strict=True)
 
-    def _next_piece(self, so_far: Round) -> Callable[[], None] | None:
+    def _next_piece(self, so_far: Iteration) -> Callable[[], None] | None:
         config = self.config
         if so_far.games < config.games_per_iteration:
             return partial(self._self_play, so_far)
         batches = config.batches or max(
             1, round(config.reuse * so_far.positions / config.batch_size)
         )
-        if so_far.batches < batches * (
-            len(PHASES) if isinstance(self.network, ForecastNetwork) else 1
-        ):
+        if so_far.batches < batches * (len(PHASES) if self._forecaster else 1):
             return partial(self._train, so_far, batches)
         is_due = (self.iterations + 1) % config.gate_interval == 0
         if self._best and is_due and len(so_far.matches) < config.gate_levels:
             return partial(self._challenge, so_far, self._best)
         return None
 
-    def iterate(self, progress: float) -> dict[str, float]:
-        so_far = self._round = self._round or Round(self.config.rate_at(progress))
+    def iterate(self) -> Row:
+        so_far = self._iteration = self._iteration or Iteration(self.config.rate_at(self.progress))
         while piece := self._next_piece(so_far):
             piece()
             if self._is_long and self._next_piece(so_far):
                 return {}
-        self._round, lost = None, np.concatenate(so_far.lost)
+        self._iteration, lost = None, np.concatenate(so_far.lost)
         self.steps += so_far.positions
         figures = so_far.losses | {"solve_rate": (so_far.games - len(lost)) / so_far.games}
         figures["network_time_share"] = so_far.network_seconds / so_far.seconds
         if so_far.matches:
             figures["promoted"] = is_promoted(so_far.matches)
-            self._best = self.model() if figures["promoted"] else self._best
+            self._best = self.snapshot() if figures["promoted"] else self._best
         self.report(figures["solve_rate"], lost)
         return figures
 
     @property
     def is_midway(self) -> bool:
-        return self._round is not None
+        return self._iteration is not None
 
     def state(self) -> dict[str, Any]:
         return super().state() | {
             "queue": self._queue.state(),
             "best": self._best and self._best.weights,
-            "round": self._round and vars(self._round),
+            "round": self._iteration and vars(self._iteration),
         }
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._queue.restore(state["queue"])
-        self._best = self.model().with_weights(state["best"]) if state["best"] else None
-        self._round = Round(**state["round"]) if state.get("round") else None
-
-
-TRAINER = ExitTrainer
+        self._best = self.snapshot().with_weights(state["best"]) if state["best"] else None
+        self._iteration = Iteration(**state["round"]) if state.get("round") else None

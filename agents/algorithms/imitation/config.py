@@ -1,13 +1,15 @@
 """Settings and presets of the imitation trainer."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from agents.algorithms.imitation.experts import ExpertConfig
 from agents.algorithms.imitation.labelling import METHODS
 from agents.networks.config import NetworkConfig
-from agents.settings import check_positive, check_shares
+from agents.settings import check_at_most, check_fractions, check_positive
 from agents.training.config import TrainingConfig
 from sokoban_env.errors import SokobanError, check_choice
+from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.specs import setting
 
 
@@ -29,7 +31,6 @@ class ImitationConfig(TrainingConfig):
         0.3, "makes too long a guess of the distance cost more than too short a one"
     )
     balance_distances: bool = setting(False, "let every distance to the goal count alike")
-    average_from: float = setting(1.0, "the model is the mean of the weights from this share on")
 
     envs: int = setting(64, "recurrent network: episodes played at once, over all jobs")
     rollout: int = setting(8, "recurrent network: steps through which gradients flow")
@@ -44,9 +45,15 @@ class ImitationConfig(TrainingConfig):
         super().__post_init__()
         check_choice("method", self.method, METHODS)
         check_positive(self, "levels_per_iteration", "reuse", "shuffle_buffer", "envs", "rollout")
-        check_shares(self, "method_from", "asymmetry", "average_from")
+        check_fractions(self, "method_from", "asymmetry")
+        check_at_most(self, 2**20, "envs * rollout")
+        check_at_most(self, 10**8, "shuffle_buffer")
+        check_at_most(self, 10**8, "levels_per_iteration * expert.states_per_level * reuse")
         if self.dataset and (self.method != "imitation" or self.levels or self.exclude):
             raise SokobanError("a dataset allows no other method, levels or exclude")
+
+    def rules(self, network: NetworkConfig) -> dict[str, Any]:
+        return {"max_episode_steps": MAX_EPISODE_STEPS}
 
 
 PRESETS = {

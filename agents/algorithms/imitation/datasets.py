@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from agents import storage
 from agents.actions import ACTION_LEVELS, most_actions
 from agents.algorithms.imitation.experts import ExpertConfig
 from agents.algorithms.imitation.labelling import LabellingTask, label_levels
 from agents.parallel.executors import open_executor
 from agents.progress import progress_bar
-from agents.training.memory import Samples, concatenate, select
+from agents.storage.files import load, save
+from agents.training.samples import Samples, concatenate, select
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.files import PathLike
 from sokoban_env.kernels.jit import Array
@@ -42,11 +42,11 @@ class Dataset:
         return Dataset(self.actions, self.boards[kept], samples)
 
     def save(self, path: PathLike) -> None:
-        storage.save(path, "dataset", vars(self))
+        save(path, "dataset", vars(self))
 
 
 def load_dataset(path: PathLike) -> Dataset:
-    return Dataset(**storage.load(path, "dataset"))
+    return Dataset(**load(path, "dataset"))
 
 
 def build_dataset(

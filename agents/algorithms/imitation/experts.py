@@ -16,8 +16,8 @@ from agents.algorithms.imitation.demonstrations import (
     label_states,
 )
 from agents.search.solving import solve
-from agents.settings import STRICT, check_positive, check_shares
-from agents.training.memory import Samples, concatenate, select
+from agents.settings import STRICT, check_fractions, check_positive
+from agents.training.samples import Samples, concatenate, select
 from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
@@ -55,7 +55,7 @@ class ExpertConfig:
     def __post_init__(self) -> None:
         check_choice("expert.kind", self.kind, ("exact", "astar", "pddl"))
         check_positive(self, "states_per_level", "memory_mb", "iterations", "time_limit")
-        check_shares(self, "noise", "easy_share", "dead_share")
+        check_fractions(self, "noise", "easy_share", "dead_share")
 
 
 def states_along(board: Array, actions: list[int], pushes: bool) -> Array:

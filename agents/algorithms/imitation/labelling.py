@@ -7,10 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from agents.algorithms.imitation.experts import Expert, ExpertConfig, make_expert, states_along
-from agents.search.guided.episodes import play_episodes
-from agents.training.memory import Samples, concatenate
+from agents.evaluation.agents import ModelAgent
+from agents.evaluation.episodes import Episode
+from agents.evaluation.rollout import play_batch
+from agents.search.results import SolverOptions
+from agents.training.samples import Samples, concatenate
 from sokoban_env.kernels.jit import Array
-from sokoban_env.lurd import Playthrough, actions_of
+from sokoban_env.level import Level
+from sokoban_env.lurd import actions_of
 
 if TYPE_CHECKING:
     from agents.models import Model
@@ -28,6 +32,11 @@ class LabellingTask:
     columns: int
     method: str = "imitation"
     model: "Model | None" = None
+
+
+def play_boards(model: "Model", boards: Array, max_moves: int) -> list[Episode]:
+    options = SolverOptions(time_limit=None, max_moves=max_moves)
+    return play_batch(ModelAgent(model), options, [Level.from_board(board) for board in boards])
 
 
 def _explore(expert: Expert, board: Array, actions: list[int], solved: bool) -> Samples:
@@ -50,8 +59,8 @@ def _explore(expert: Expert, board: Array, actions: list[int], solved: bool) -> 
     return {name: column[list(unique.values())] for name, column in samples.items()}
 
 
-def _label_attempt(method: str, expert: Expert, board: Array, game: Playthrough) -> Samples:
-    actions, plan = actions_of(board, game.lurd, expert.pushes), expert.plan(board) or []
+def _label_attempt(method: str, expert: Expert, board: Array, game: Episode) -> Samples:
+    actions, plan = actions_of(board, game.moves, expert.pushes), expert.plan(board) or []
     if method == "improvement":  # Schmidt 5.2.2
         is_better = game.solved and (not plan or len(actions) < len(plan))
         return expert.label_plan(board, actions if is_better else plan)
@@ -64,7 +73,7 @@ def _label_attempt(method: str, expert: Expert, board: Array, game: Playthrough)
 
 def label_levels(task: LabellingTask) -> Samples:
     boards, rng = task.boards(), np.random.default_rng([task.seed, task.first_level])
-    games = play_episodes(task.model, boards, max_moves=100) if task.model else None
+    games = play_boards(task.model, boards, max_moves=100) if task.model else None
     parts = []
     for index, board in enumerate(boards):
         expert = make_expert(task.expert, task.pushes, task.columns, board)

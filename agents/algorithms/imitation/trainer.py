@@ -1,172 +1,119 @@
-"""The imitation trainer: label new levels, then train on a shuffled mix of recent states."""
+"""Imitation: the network learns an expert's labels of states."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from statistics import fmean
 from typing import Any
 
-import numpy as np
 import torch
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
+from agents.actions import STEP_COST
 from agents.algorithms.imitation.config import ImitationConfig
 from agents.algorithms.imitation.datasets import load_dataset
-from agents.algorithms.imitation.episodes import EpisodeImitation
-from agents.algorithms.imitation.labelling import LabellingTask, label_levels
-from agents.algorithms.imitation.losses import imitation_losses
-from agents.models import Model, load_model
-from agents.search.guided.episodes import play_episodes
-from agents.training.memory import Memory, Samples, augment, concatenate, select
-from agents.training.trainer import Means, Trainer
+from agents.algorithms.imitation.episodes import LabelledEpisodes
+from agents.algorithms.imitation.experts import UNKNOWN
+from agents.algorithms.imitation.states import LabelledStates
+from agents.storage.logs import Row
+from agents.training.batch import Batch, forward_batch
+from agents.training.losses import MASKED, log_policy_over, mean_where
+from agents.training.samples import Samples, select
+from agents.training.trainer import Resources, Trainer
 from sokoban_env.errors import SokobanError
-from sokoban_env.level import Level, pad_boards
+from sokoban_env.kernels.backward import DEAD
+from sokoban_env.level import Level
 
-_TASK_LEVELS = 50
-_DATASET_BATCHES = 25  # an iteration
-_TRIAL_LEVELS, _TRIAL_LEVELS_FROM = 24, 2**39
-_PATIENCE = 20  # iterations without a single sample
+
+def asymmetric_error(estimate: Tensor, target: Tensor, asymmetry: float) -> Tensor:
+    """Schmidt's equation 12: too high costs 1 + k an action, too low 1 - k."""
+    return (estimate - target).abs() + asymmetry * (estimate - target)
 
 
 class ImitationTrainer(Trainer):
-    def __init__(self, config: ImitationConfig, means: Means) -> None:
-        self.config = config
-        self._fixed: Samples | None = None
-        self._held_out: Samples = {}
-        dataset = load_dataset(config.dataset) if config.dataset else None
+    """The `imitation` algorithm. Subclass it to change `losses`, and pass the class to `train`.
+
+    A network with memory is trained on rollouts, and any other on shuffled single states. Besides
+    what every `Batch` has, its batches have:
+
+    - `distances`: (n,) the fewest actions to the goal, or -1 if the level is lost.
+    - `actions`: (n, k) the actions that were labelled, padded with -1.
+    - `outcomes`: (n, k) the distance after each of them; -1 if it loses, and -2 if unknown.
+    """
+
+    algorithm, values, carries_memory = "imitation", "outcome", True
+
+    def __init__(self, config: ImitationConfig, resources: Resources = Resources()) -> None:  # noqa: B008
+        dataset, asked = load_dataset(config.dataset) if config.dataset else None, config
         if dataset is not None:
             network = replace(config.network, actions=dataset.actions)
             size = max(dataset.boards.shape[1], 5), max(dataset.boards.shape[2], 5)
             config = replace(
                 config, network=network, size=size, boxes=1, validation_levels=0, curriculum=None
             )
-        super().__init__(config, means)
-        if self.network_config.values != "outcome":
-            self.network_config = replace(self.network_config, values="outcome")
+        super().__init__(config, resources)
+        self._held_out: Samples = {}
         if dataset is not None:
             if dataset.actions != self.network_config.actions:
                 raise SokobanError(f"the dataset has {dataset.actions}, and the network does not")
-            count = min(self.config.validation_levels, len(dataset.boards) // 5)
-            kept, held_out = dataset.split(count, config.seed)
+            count = min(asked.validation_levels, len(dataset.boards) // 5)
+            dataset, held_out = dataset.split(count, config.validation_seed)
             self.levels.validation = [Level.from_board(board) for board in held_out.boards]
-            self._fixed, self._held_out = kept.samples, held_out.samples
-        per_iteration = config.levels_per_iteration * config.expert.states_per_level * config.reuse
-        self._memory = Memory(config.shuffle_buffer + per_iteration + config.batch_size)
-        self._ahead: list[Callable[[], Samples]] = []
-        self._average: dict[str, torch.Tensor] = {}
-        self._averaged = 0
-
-    def _start_labelling(self, iteration: int, method: str) -> list[Callable[[], Samples]]:
-        config, pushes = self.config, self.network_config.pushes
-        model = None if method == "imitation" else super().model()
-        start, stop = (config.levels_per_iteration * n for n in (iteration, iteration + 1))
-        shared = (
-            config.seed,
-            config.expert,
-            pushes,
-            4 * self.levels.boxes if pushes else 4,
-            method,
-            model,
+            self._held_out = held_out.samples
+        self._source = (
+            LabelledEpisodes(self)
+            if self.network.has_memory
+            else LabelledStates(self, None if dataset is None else dataset.samples)
         )
-        tasks = (
-            LabellingTask(self.next_levels(first, min(_TASK_LEVELS, stop - first)), first, *shared)
-            for first in range(start, stop, _TASK_LEVELS)
-        )
-        return [self.executor.submit(label_levels, task) for task in tasks]
 
-    def _fresh_batches(self, progress: float) -> list[Samples]:
-        config = self.config
-        method = config.method if progress >= config.method_from else "imitation"
-        is_plain = method == "imitation" and not self.curriculum
-        pending = (is_plain and self._ahead) or self._start_labelling(self.iterations, method)
-        # Plain imitation does not wait for the network, so workers can label ahead.
-        self._ahead = self._start_labelling(self.iterations + 1, method) if is_plain else []
-        samples = concatenate(result() for result in pending)
-        for _ in range(config.reuse):
-            self._memory.add(samples)
-        if self.iterations >= _PATIENCE and not self.steps and not len(self._memory):
-            raise SokobanError("the expert solves none of these levels within its limits")
-        # The buffer fills over the first fifth of the run, and is used up by the end.
-        waiting = min(config.shuffle_buffer, self.steps // 4) * min(1.0, 10 * (1 - progress))
-        count = int(len(self._memory) - waiting) // config.batch_size
-        return [self._memory.take(config.batch_size, self.rng) for _ in range(count)]
+    def check_wrappers(self) -> None:
+        super().check_wrappers()
+        self.task.check_fits(self.network.reads_boards, sees_episodes=self.network.has_memory)
 
-    def _batches(self, progress: float) -> list[Samples]:
-        if self._fixed is None:
-            return self._fresh_batches(progress)
-        rows = self.rng.integers(
-            len(self._fixed["levels"]), size=(_DATASET_BATCHES, self.config.batch_size)
-        )
-        return [select(self._fixed, batch) for batch in rows]
+    def batches(self) -> Iterator[tuple[Batch, int]]:
+        return iter(self._source)
 
-    def iterate(self, progress: float) -> dict[str, float]:
-        config, logged = self.config, defaultdict(list)
-        weights = {
-            "policy": 1.0,
-            "value": config.value_weight,
-            "distance": config.distance_weight,
-            "survival": config.survival_weight,
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """The losses on the policy, value, distance and survival; with memory, also `fatal`."""
+        config, distances, outcomes = self.config, batch.distances, batch.outcomes
+        alive, listed = distances > 0, batch.actions >= 0
+        best = listed & (outcomes == distances[:, None] - 1)
+        log_policy = log_policy_over(batch, is_masked=False)
+        mass_on_best = log_policy.masked_fill(~best, MASKED).logsumexp(1)
+        worth = torch.where(distances >= 0, 1 - STEP_COST * distances, 0).clamp(min=0)
+        weights = alive.float()
+        if config.balance_distances:  # every distance in the batch counts alike
+            weights = weights / torch.bincount(distances + 1)[distances + 1]
+        errors = asymmetric_error(batch.estimated_distances, distances, config.asymmetry)
+        losses = {
+            "policy": mean_where(-mass_on_best, alive & best.any(1)),
+            "value": config.value_weight * cross_entropy(batch.values, worth),
+            "distance": config.distance_weight * mean_where(errors, weights),
         }
-        for samples in self._batches(progress):
-            if self.network_config.shape:
-                samples["boards"] = pad_boards(samples["boards"], self.network_config.shape)
-            batch = self.own_part(augment(samples, self.network_config.pushes, self.rng))
-            heads = self.network(batch["boards"])
-            losses = imitation_losses(heads, batch, config.asymmetry, config.balance_distances)
-            total = torch.stack([weights[name] * loss for name, loss in losses.items()]).sum()
-            self.update(total, config.rate_at(progress))
-            self.steps += config.batch_size
-            for name, loss in losses.items():
-                logged[f"{name}_loss"].append(loss.item())
-        if progress >= config.average_from:
-            self._averaged += 1
-            for name, weight in self.network.state_dict().items():
-                mean = self._average.get(name, weight)
-                self._average[name] = (mean + (weight - mean) / self._averaged).to(weight.dtype)
-        if self.curriculum:
-            logged["solve_rate"].append(self._try_the_stage())
-        return {name: fmean(values) for name, values in logged.items()}
+        if batch.survival_logits is not None:
+            logits = batch.survival_logits.gather(1, batch.actions.clamp(min=0))
+            errors = cross_entropy(logits, (outcomes >= 0).float(), reduction="none")
+            is_known = listed & (outcomes != UNKNOWN)
+            losses["survival"] = config.survival_weight * mean_where(errors, is_known)
+        if self.network.has_memory:
+            on_fatal_moves = (log_policy.exp() * (outcomes == DEAD)).sum(1)
+            losses["fatal"] = config.fatal_weight * mean_where(on_fatal_moves, alive)
+        return losses
 
-    def _try_the_stage(self) -> float:
-        """Imitation plays no games of its own, so it plays a few for the curriculum's sake."""
-        first = _TRIAL_LEVELS_FROM + self.iterations * _TRIAL_LEVELS
-        boards = self.levels.batch(first, _TRIAL_LEVELS, self.curriculum)()
-        games = play_episodes(
-            super().model(), boards[self.team.share(len(boards))], self.step_limit
-        )
-        solved = np.concatenate(self.team.gather(np.array([game.solved for game in games], bool)))
-        self.report(float(solved.mean()), boards[~solved])
-        return float(solved.mean())
+    def figures(self) -> Row:
+        return self._source.figures()
 
     @torch.no_grad()
     def held_out_loss(self) -> float:
         """The policy loss on the dataset's held-out levels."""
         if not len(self._held_out.get("boards", ())):
             raise SokobanError("a held-out loss needs a dataset of at least 5 levels")
-        batch = select(self._held_out, slice(2000))
-        heads = self.network.eval()(batch["boards"])
+        batch = forward_batch(self.network.eval(), select(self._held_out, slice(2000)))
         self.network.train()
-        return imitation_losses(heads, batch, 0, False)["policy"].item()
-
-    def model(self) -> Model:
-        model = super().model()
-        return model.with_weights(self._average) if self._average else model
+        return self.losses(batch)["policy"].item()
 
     def state(self) -> dict[str, Any]:
-        own = {"memory": self._memory.state(), "average": self._average, "averaged": self._averaged}
-        return super().state() | own
+        return super().state() | self._source.state()
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        self._memory.restore(state["memory"])
-        device = next(self.network.parameters()).device
-        self._average = {name: weight.to(device) for name, weight in state["average"].items()}
-        self._averaged = state["averaged"]
-
-
-def make_trainer(config: ImitationConfig, means: Means) -> Trainer:
-    network = load_model(config.start_from).config if config.start_from else config.network
-    kind = EpisodeImitation if network.architecture == "recurrent" else ImitationTrainer
-    return kind(config, means)
-
-
-TRAINER = make_trainer
+        self._source.restore(state)

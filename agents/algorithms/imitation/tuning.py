@@ -11,7 +11,6 @@ from agents.algorithms.imitation.config import ImitationConfig
 from agents.algorithms.imitation.trainer import ImitationTrainer
 from agents.networks.cpu.threads import training_settings
 from agents.settings import with_changes
-from agents.training.trainer import Means
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
 
@@ -31,12 +30,12 @@ def search_networks(
 ) -> dict[str, Any]:
     """The settings with the lowest policy loss on held-out levels. The study is kept in `out`."""
     base = ImitationConfig(dataset=str(dataset), seed=seed)
-    ImitationTrainer(base, Means()).held_out_loss()  # a bad dataset fails before a study is made
+    ImitationTrainer(base).held_out_loss()  # a bad dataset fails before a study is made
 
     def objective(trial: Any) -> float:
-        trainer, loss = ImitationTrainer(with_changes(base, _suggest(trial)), Means()), math.inf
+        trainer, loss = ImitationTrainer(with_changes(base, _suggest(trial))), math.inf
         for epoch in range(epochs):
-            trainer.iterate(epoch / epochs)
+            trainer.advance(epoch / epochs)
             loss = trainer.held_out_loss()
             trial.report(loss, epoch + 1)
             if epoch + 1 < epochs and trial.should_prune():

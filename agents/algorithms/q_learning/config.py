@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from agents.networks.config import NetworkConfig
 from agents.sb3.config import DQNConfig
-from agents.settings import check_positive, check_shares
+from agents.settings import check_fractions, check_positive
 from sokoban_env.errors import check_choice
 from sokoban_env.generation.curriculum import AnyCurriculum
 from sokoban_env.specs import setting
@@ -44,7 +44,7 @@ class DDQNConfig(DQNConfig):
         check_choice("n_steps of ddqn", self.n_steps, [1])
         check_choice("advantage_learning of ddqn", self.advantage_learning, [0])
         check_positive(self, "temperature", "ucb_constant", "interaction_rate_factor")
-        check_shares(self, "pretrain_share")
+        check_fractions(self, "pretrain_share")
 
 
 _DEFAULT = DDQNConfig(size=((7, 13), (7, 13)), boxes=(1, 3), walk_steps=50, minutes=16)

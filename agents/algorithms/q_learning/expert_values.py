@@ -5,7 +5,7 @@ from stable_baselines3.common.buffers import ReplayBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 
 from agents.algorithms.imitation.experts import ExactExpert, ExpertConfig, make_expert, states_along
-from agents.training.memory import Samples, concatenate, select
+from agents.training.samples import Samples, concatenate, select
 from sokoban_env.kernels.backward import DEAD
 from sokoban_env.kernels.games import Games
 from sokoban_env.kernels.jit import Array

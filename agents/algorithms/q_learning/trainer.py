@@ -1,6 +1,6 @@
 """The DDQN trainer: regression to expert Q-values first, if asked, and then the SB3 agent."""
 
-from dataclasses import replace
+from functools import cached_property
 from statistics import fmean
 from typing import Any
 
@@ -11,10 +11,10 @@ from agents.algorithms.q_learning.config import DDQNConfig
 from agents.algorithms.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
 from agents.algorithms.q_learning.expert_values import ExpertAfterFailure, expert_q_values
 from agents.sb3.trainer import AgentTrainer
+from agents.storage.logs import Row
 from agents.task.probing import ACTIONS, ENDINGS, REWARDS
-from agents.task.task import EnvTask
-from agents.training.memory import Memory, augment, concatenate
-from agents.training.trainer import Means
+from agents.training.samples import SampleBuffer, augment, concatenate
+from agents.training.trainer import Resources
 from sokoban_env.errors import SokobanError
 from sokoban_env.rewards import Scorer
 
@@ -26,38 +26,37 @@ _ADVANTAGE_WEIGHT = 10.0
 class DDQNTrainer(AgentTrainer):
     """During pre-training a step is one labelled state."""
 
-    def __init__(self, config: DDQNConfig, means: Means) -> None:
-        self._own = config
-        self._scorer = means.task.game.scorer if means.task else Scorer(config.reward)
-        super().__init__(config, means)
-        self._labelled = Memory(_PRETRAINING_MEMORY)
-        if config.pretrain_share:
-            self.config = replace(
-                config, learning_rate=config.learning_rate * config.interaction_rate_factor
-            )
+    def __init__(self, config: DDQNConfig, resources: Resources = Resources()) -> None:  # noqa: B008
+        super().__init__(config, resources)
+        self._labelled = SampleBuffer(_PRETRAINING_MEMORY)
 
-    def _refuse_wrappers(self, task: EnvTask) -> None:
-        task.refuse([ACTIONS], "ddqn turns and plans actions by the plain rules")
-        if self._own.expert_after_failure or self._own.pretrain_share:
-            task.refuse([REWARDS, ENDINGS], 'the expert would not know; use preset="model-free"')
+    @cached_property
+    def _scorer(self) -> Scorer:
+        return Scorer(self.task.reward)
+
+    def check_wrappers(self) -> None:
+        self.task.refuse([ACTIONS], "ddqn turns and plans actions by the plain rules")
+        if self.config.expert_after_failure or self.config.pretrain_share:
+            reason = 'the expert would not know; use preset="model-free"'
+            self.task.refuse([REWARDS, ENDINGS], reason)
 
     def _algorithm(self) -> tuple[Any, tuple[str, ...]]:
         return DoubleDQN, (*super()._algorithm()[1], "exploration", "temperature", "ucb_constant")
 
     def _extras(self) -> dict[str, Any]:
-        if not self._own.augment_batches:
+        if not self.config.augment_batches:
             return {}
         return {
             "replay_buffer_class": AugmentingReplayBuffer,
-            "replay_buffer_kwargs": {"seed": self._own.seed},
+            "replay_buffer_kwargs": {"seed": self.config.seed},
         }
 
     def _make_callbacks(self) -> list[BaseCallback]:
-        expert = [ExpertAfterFailure(self._scorer)] if self._own.expert_after_failure else []
+        expert = [ExpertAfterFailure(self._scorer)] if self.config.expert_after_failure else []
         return [*super()._make_callbacks(), *expert]
 
-    def _pretrain(self, progress: float) -> dict[str, float]:
-        config, losses = self._own, []
+    def _pretrain(self, progress: float) -> Row:
+        config, losses = self.config, list[float]()
         boards = self.levels.batch(
             self.iterations * _PRETRAINING_LEVELS, _PRETRAINING_LEVELS, self.curriculum
         )()
@@ -74,25 +73,26 @@ class DDQNTrainer(AgentTrainer):
             batch = augment(batch, False, self.rng)
             turned_actions = self.network.tensor(batch["actions"])
             heads = self.network(batch["boards"])
-            values = heads.q_values(self.network_config.dueling).gather(1, turned_actions)
+            values = heads.scores(self.network_config).gather(1, turned_actions)
             target = self.network.tensor(batch["q_values"])
             # The greedy policy hangs on gaps far smaller than the values, so they count extra.
             best = target.argmax(1, keepdim=True)
             gaps = (values - values.gather(1, best)) - (target - target.gather(1, best))
             gap_loss = torch.nn.functional.huber_loss(gaps, torch.zeros_like(gaps), delta=0.02)
             loss = (values - target).square().mean() + _ADVANTAGE_WEIGHT * gap_loss
-            self.update(loss, config.rate_at(progress))
-            losses.append(loss.item())
+            losses += self.update({"pretraining": loss}, config.rate_at(progress)).values()
         self.agent.q_net_target.load_state_dict(self.agent.q_net.state_dict())
         self.steps = self.agent.num_timesteps = self.steps + len(samples["boards"])
         self.agent.learning_starts = self.steps + config.learning_starts
         return {"pretraining_loss": fmean(losses)}
 
-    def iterate(self, progress: float) -> dict[str, float]:
-        share = self._own.pretrain_share
-        if progress < share:
-            return self._pretrain(0.9 * progress / share)
-        return super().iterate((progress - share) / (1 - share))
+    def iterate(self) -> Row:
+        config, fraction = self.config, self.config.pretrain_share
+        if self.progress < fraction:
+            return self._pretrain(0.9 * self.progress / fraction)
+        progress = (self.progress - fraction) / (1 - fraction)
+        factor = config.interaction_rate_factor if fraction else 1.0
+        return self._learn(progress, factor * config.rate_at(progress))
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"labelled": self._labelled.state()}
@@ -100,6 +100,3 @@ class DDQNTrainer(AgentTrainer):
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self._labelled.restore(state["labelled"])
-
-
-TRAINER = DDQNTrainer

@@ -1,9 +1,10 @@
 """Settings and presets of the recurrent actor-critic."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from agents.networks.config import NetworkConfig
-from agents.settings import check_positive, check_shares
+from agents.settings import check_at_most, check_fractions, check_positive
 from agents.training.config import SHAPED_REWARD, TrainingConfig
 from sokoban_env.errors import check_integer
 from sokoban_env.rewards import Reward
@@ -42,8 +43,12 @@ class RecurrentConfig(TrainingConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_positive(self, "envs", "rollout", "max_episode_steps", "value_weight")
-        check_shares(self, "gamma", "gae_lambda", "give_up_chance", "retry")
+        check_fractions(self, "gamma", "gae_lambda", "give_up_chance", "retry")
         check_integer("give_up_from", self.give_up_from, 0)
+        check_at_most(self, 2**20, "envs * rollout")
+
+    def rules(self, network: NetworkConfig) -> dict[str, Any]:
+        return {"reward": self.reward, "max_episode_steps": self.max_episode_steps}
 
 
 PRESETS = {

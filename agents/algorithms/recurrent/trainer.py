@@ -1,15 +1,17 @@
 """Advantage actor-critic through time. It asks no solver, table or deadlock test."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
-import torch
+from torch import Tensor
 
 from agents.algorithms.recurrent.config import RecurrentConfig
+from agents.storage.logs import Row
 from agents.task.probing import ACTIONS, REWARDS
-from agents.task.task import EnvTask
-from agents.training.trainer import Means
-from agents.training.unrolling import UnrollingTrainer
+from agents.training.batch import Batch
+from agents.training.rollouts import Rollouts
+from agents.training.trainer import Resources, Trainer
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rewards import Scorer
 from sokoban_env.rules import MOVED
@@ -29,52 +31,67 @@ def advantages(
     return np.asarray(result, np.float32)
 
 
-class RecurrentTrainer(UnrollingTrainer):
-    def __init__(self, config: RecurrentConfig, means: Means) -> None:
-        self.config = config
-        limit = config.max_episode_steps
-        super().__init__(config, means, config.envs, reward=config.reward, max_episode_steps=limit)
-        self.network_config = replace(self.network_config, values="return")
+class RecurrentTrainer(Trainer):
+    """The `recurrent` algorithm. Subclass it to change `losses`, and pass the class to `train`.
+
+    Besides what every `Batch` has, its batches have these, each of the shape (n,):
+
+    - `actions` and `rewards`: the move that was sampled in the state, and what it was paid.
+    - `advantages` and `returns`: by generalised advantage estimation, and not normalised.
+    - `starts`: whether the state is an episode's first.
+    - `ended` and `terminated`: whether the move ended the episode, and whether by the rules.
+    """
+
+    algorithm, values, carries_memory = "recurrent", "return", True
+
+    def __init__(self, config: RecurrentConfig, resources: Resources = Resources()) -> None:  # noqa: B008
+        super().__init__(config, resources)
+        self.rollouts = Rollouts(self)
         # With a cost for each step, a low value need not mean that the level is lost.
-        reward = Scorer(config.reward) if self.task is None else self.task.game.scorer
-        is_own = reward.needs_boards or (self.task is not None and self.task.has(REWARDS))
-        self._lost_is_worthless = reward.table[MOVED] == 0 and not is_own
+        reward = Scorer(self.task.reward)
+        is_known = not (reward.needs_boards or self.task.has(REWARDS))
+        self._lost_is_worthless = is_known and reward.table[MOVED] == 0
         if config.retry and not self.curriculum:
-            self.env.call("set_difficulty", None, config.retry)
+            self.rollouts.env.call("set_difficulty", None, config.retry)
 
-    def _refuse_wrappers(self, task: EnvTask) -> None:
+    def check_wrappers(self) -> None:
         if self.network_config.masks:
-            task.refuse([ACTIONS], "the network's masks go by the plain rules")
+            self.task.refuse([ACTIONS], "the network's masks go by the plain rules")
 
-    def unroll(self, progress: float) -> tuple[dict[str, torch.Tensor], int]:
-        config, episodes, packed = self.config, self.episodes, self.network.blocks.packed()
+    def collect(self) -> dict[str, Array]:
+        """Play one rollout, and work out its advantages."""
+        config, played = self.config, []
         may_give_up = self.updates >= config.give_up_from and self._lost_is_worthless
         chance = config.give_up_chance if may_give_up else 0.0
-        seen, played = [], []
         for _ in range(config.rollout):
-            heads = episodes.look(self.network, packed)
-            logits, value = (each.detach().cpu().numpy() for each in heads[:2])
+            logits, value = self.rollouts.forward()
             actions = (logits + self.rng.gumbel(size=logits.shape)).argmax(1)
             gives_up = (value < config.give_up_below) & (self.rng.random(len(value)) < chance)
-            seen.append(heads)
-            played.append((actions, value, *episodes.act(actions, gives_up)))
-        with torch.no_grad():
-            last = self.network.step(episodes.boards, episodes.carry, episodes.sources, packed)[0]
+            played.append((actions, value, *self.rollouts.step(actions, gives_up)))
         actions, values, rewards, terminated, ended = map(np.stack, zip(*played, strict=True))
-        values = np.vstack([values, last.value.cpu().numpy()])
+        values = np.vstack([values, self.rollouts.next_values()])
         gains = advantages(rewards, values, terminated, ended, config.gamma, config.gae_lambda)
-        returns = self.network.tensor((gains + values[:-1]).ravel())
-        weights = self.network.tensor(((gains - gains.mean()) / (gains.std() + 1e-6)).ravel())
-        log_policy = torch.cat([heads.policy for heads in seen]).log_softmax(1)
-        taken = log_policy.gather(1, self.network.tensor(actions.reshape(-1, 1)))[:, 0]
-        errors = torch.cat([heads.value for heads in seen]) - returns
-        entropy_weight = float(np.interp(progress, (0, 1), config.entropy))
-        losses = {
-            "policy": -(weights * taken).mean(),
-            "value": config.value_weight * errors.square().mean(),
+        targets = {"actions": actions, "advantages": gains, "returns": gains + values[:-1]}
+        return targets | {"rewards": rewards, "terminated": terminated, "ended": ended}
+
+    def batches(self) -> Iterator[tuple[Batch, int]]:
+        return self.rollouts.batches(self.collect)
+
+    def losses(self, batch: Batch) -> dict[str, Tensor]:
+        """The actor-critic's losses: `policy`, `value` and `entropy`."""
+        log_policy, gains = batch.logits.log_softmax(1), batch.advantages
+        taken = log_policy.gather(1, batch.actions[:, None])[:, 0]
+        normalised = (gains - gains.mean()) / (gains.std(correction=0) + 1e-6)
+        entropy_weight = float(np.interp(self.progress, (0, 1), self.config.entropy))
+        return {
+            "policy": -(normalised * taken).mean(),
+            "value": self.config.value_weight * (batch.values - batch.returns).square().mean(),
             "entropy": entropy_weight * (log_policy.exp() * log_policy).sum(1).mean(),
         }
-        return losses, config.rollout
 
+    def figures(self) -> Row:
+        return self.rollouts.figures()
 
-TRAINER = RecurrentTrainer
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.rollouts.restart()

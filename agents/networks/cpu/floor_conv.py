@@ -178,12 +178,6 @@ class _FloorConvolution(torch.autograd.Function):
         return None, input_gradient, weight_gradient, gradient[1:].sum(0)
 
 
-def gather_conv(inputs: Tensor, taps: Tensor, layer: torch.nn.Linear) -> Tensor:
-    """The same convolution in plain torch, for other devices."""
-    is_floor = taps != 0
-    return layer((inputs[taps] * is_floor[:, :, None]).flatten(1)) * is_floor[:, -1:]
-
-
 def floor_conv(inputs: Tensor, edges: Edges, layer: torch.nn.Linear) -> Tensor:
     """Apply a (TAPS * channels -> outputs) layer around each row. Its outputs come in sixteens."""
     if torch.is_grad_enabled():

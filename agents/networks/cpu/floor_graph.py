@@ -31,6 +31,8 @@ SCALAR_FEATURES = 8
 # Each of these has one plane per direction.
 _WALL_AHEAD, _ROOM_TO_PUSH, _LEGAL_PUSH, _SAFE_PUSH, _NEARER_GOAL, _FIRST_STEP = range(8, 32, 4)
 DIRECTED_FEATURES = 6
+COMPUTED_FEATURES = SCALAR_FEATURES + 4 * DIRECTED_FEATURES
+WALK_FEATURES = (_PLAYER, _WALK_DISTANCE, *range(_FIRST_STEP, _FIRST_STEP + 4))
 # The raw inputs are only what the observation shows: box, goal, both, player, and walls beside.
 RAW_SCALARS, _RAW_PLAYER, _RAW_WALL_AHEAD = 4, 3, 4
 
@@ -131,7 +133,7 @@ def encode(boards: Array, walks: bool, raw: bool = False) -> FloorGraph:
     """Encode (n, height, width) boards. Without `walks`, only the player's region is computed."""
     count, height, width = boards.shape
     size, rows = height * width, 1 + int(np.count_nonzero(boards))
-    features = RAW_SCALARS + 4 if raw else SCALAR_FEATURES + 4 * DIRECTED_FEATURES
+    features = RAW_SCALARS + 4 if raw else COMPUTED_FEATURES
     graph = FloorGraph(
         np.zeros((rows, features), np.float32),
         np.zeros((rows, 5), np.int64),

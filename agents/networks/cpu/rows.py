@@ -78,7 +78,7 @@ def _squash(values: Array, out: Array, slopes: Array) -> None:
         derivative[index] = _SLOPE * shrink * shrink * shrink
 
 
-class _Squash(torch.autograd.Function):
+class Squash(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, values: Tensor) -> Tensor:
         out, context.slopes = torch.empty(values.shape), torch.empty(values.shape)
@@ -88,10 +88,3 @@ class _Squash(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> Tensor:
         return cast(Tensor, gradient * context.slopes)
-
-
-def squash(values: Tensor) -> Tensor:
-    """Much like 1.5 tanh(x / 2), at a tenth of the cost."""
-    if values.is_cpu:
-        return cast(Tensor, _Squash.apply(values))
-    return 0.75 * values * (1 + 0.25 * values.square()).rsqrt()

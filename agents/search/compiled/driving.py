@@ -11,6 +11,15 @@ from sokoban_env.lurd import to_lurd
 PARENT, ACTION = 0, 1  # the first two columns of a store's links
 
 
+def ancestry(store: Store, node: int) -> list[int]:
+    """The node, its parent, and so on to the root."""
+    chain = []
+    while node != NONE:
+        chain.append(node)
+        node = int(store.links[node, PARENT])
+    return chain
+
+
 class CompiledSearch:
     """Subclasses set up their arrays from `arena`, and count their iterations in `done`."""
 
@@ -29,11 +38,7 @@ class CompiledSearch:
         raise NotImplementedError
 
     def actions_to(self, node: int) -> list[int]:
-        actions = []
-        while self.store.links[node, PARENT] != NONE:
-            node, action = self.store.links[node, : ACTION + 1].tolist()
-            actions.append(action)
-        return actions[::-1]
+        return list(self.store.links[ancestry(self.store, node)[-2::-1], ACTION].tolist())
 
     def solved_at(self, node: int) -> Outcome:
         actions = self.actions_to(node)

@@ -3,17 +3,15 @@
 import heapq
 import itertools
 import math
-from collections import Counter
-from collections.abc import Generator
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from agents.search.guided.batching import Node, Search, Tally
-from agents.search.results import LIMIT, SOLVED, UNSOLVABLE, Outcome, SolverOptions
+from agents.search.results import SOLVED, UNSOLVABLE, Outcome, SolverOptions
 from sokoban_env.errors import check_choice
 from sokoban_env.kernels.jit import Array
-from sokoban_env.lurd import Playthrough, to_lurd
+from sokoban_env.lurd import to_lurd
 
 if TYPE_CHECKING:
     from agents.models import Model
@@ -38,59 +36,6 @@ class Task(NamedTuple):
 
     def ended(self, status: str) -> Outcome:
         return Outcome(status, None, self.tally.expansions)
-
-
-def choose(
-    node: Node,
-    visits: Counter[int],
-    masks: bool,
-    allowed: Array | None = None,
-    rng: np.random.Generator | None = None,
-) -> int | None:
-    """The policy's action, or None if there is none; with `rng`, a draw. It counts the visit.
-
-    With masks, only the least-visited successors come into question. Without, a blocked move may
-    be the choice.
-    """
-    visits[node.key] += 1
-    options = [
-        (-visits[key] if masks else 0, log_probability, action)
-        for key, log_probability, action in zip(
-            node.keys, node.log_policy, node.actions, strict=True
-        )
-        if allowed is None or allowed[action]
-    ]
-    if node.log_blocked > -math.inf:
-        options.append((0, node.log_blocked, node.blocked))
-    if rng is not None:
-        options = [(novelty, chance + rng.gumbel(), action) for novelty, chance, action in options]
-    return max(options, key=lambda option: option[:2])[2] if options else None
-
-
-def play_greedily(task: Task, game: Playthrough) -> Generator[list[Array], list[Node], Outcome]:
-    """One forward pass an action; no lookahead, and no action is taken back.
-
-    A model without masks or memory ends at a repeated state, from which it would loop for ever.
-    """
-    config, visits, wasted = task.model.config, Counter[int](), 0
-    move_limit = task.options.move_limit(int(np.count_nonzero(task.board)))
-    can_loop = not config.masks and config.architecture != "recurrent"
-    while not game.solved and game.moves + wasted < move_limit:
-        task.tally.iterations += 1
-        (node,) = yield [game.board]
-        task.tally.expansions += 1
-        task.tally.memory = 0
-        action = choose(node, visits, config.masks)
-        if action is None or (can_loop and (visits[node.key] > 1 or action not in node.actions)):
-            break
-        wasted += not (game.push if config.pushes else game.move)(action)
-    if game.solved and game.moves <= move_limit:
-        return Outcome(SOLVED, game.lurd, task.tally.expansions)
-    return task.ended(LIMIT)
-
-
-def policy(task: Task) -> Search:
-    return play_greedily(task, Playthrough(task.board))
 
 
 def levin(task: Task) -> Search:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.search.compiled.features.moves import GONE
-from agents.search.compiled.features.tracing import trace_box
+from agents.search.compiled.features.tracing import can_shift, trace_box
 from agents.search.compiled.space import toggle_boxes
 from agents.search.compiled.store import NONE
 from sokoban_env.deadlocks.frozen import box_is_stuck
@@ -25,15 +25,12 @@ from sokoban_env.kernels.prng import mix
 from sokoban_env.rules import (
     BOX,
     Region,
-    can_pull,
     copy_into,
     fill,
     first_cell,
-    is_legal_push,
     new_region,
     offset,
     reach,
-    reached,
     shift_box,
 )
 
@@ -100,12 +97,9 @@ def matches_a_pattern(patterns: Patterns, cells: Array, state: Array) -> bool:
 
 @inline
 def _can_move(patterns: Patterns, box: int, step: int) -> bool:
-    """Whether the player can move the box by a step."""
-    if not patterns.usable[box + step]:
-        return False
-    if patterns.pulling:
-        return reached(patterns.region, box + step) and can_pull(patterns.cells, box, step)
-    return is_legal_push(patterns.region, patterns.cells, box, step)
+    """Whether the player can move the box by a step, to a square that is not dead."""
+    region, cells, pulling = patterns.region, patterns.cells, patterns.pulling
+    return patterns.usable[box + step] and can_shift(region, cells, box, step, pulling)
 
 
 @inner

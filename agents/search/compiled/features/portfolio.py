@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from agents.search.compiled.driving import PARENT, CompiledSearch
+from agents.search.compiled.driving import CompiledSearch, ancestry
 from agents.search.compiled.features.cells import add_entry, new_cells
 from agents.search.compiled.features.moves import REGIONS, SHUT, new_move_list
 from agents.search.compiled.features.obstacles import Obstacles, find_obstacles
@@ -70,14 +70,6 @@ def _states_with(space: Space, boxes: Array) -> list[Array]:
             reach(region, cells, space.maze.width, cell)
             states.append(np.append(boxes, cell).astype(np.uint16))
     return states
-
-
-def _ancestry(store: Store, node: int) -> list[int]:
-    chain = []
-    while node != NONE:
-        chain.append(node)
-        node = int(store.links[node, PARENT])
-    return chain
 
 
 class FeatureSearch(CompiledSearch):
@@ -164,7 +156,7 @@ class FeatureSearch(CompiledSearch):
         self._add_side(tree, plan, not backward)
         status = yield from self._run(tree, 0, _PLANNING)
         last = status if status >= 0 else int(tree.sides[0].counts[BEST_NODE])
-        return parking_stages(tree.store.states[_ancestry(tree.store, last)])
+        return parking_stages(tree.store.states[ancestry(tree.store, last)])
 
     def _begin_side(self, backward: bool) -> Steps[None]:
         maze, targets = self._space.maze, self._starts[not backward]
@@ -204,7 +196,7 @@ class FeatureSearch(CompiledSearch):
         store = self._tree.store
         other = max(int(side.counts[MET_FROM]) for side in self._tree.sides)  # at most one has met
         forward, backward = (other, node) if store.links[node, BACKWARD] else (node, other)
-        states = store.states[_ancestry(store, forward)[::-1] + _ancestry(store, backward)]
+        states = store.states[ancestry(store, forward)[::-1] + ancestry(store, backward)]
         paths = self._tree.sides[0].listing.paths
         pushes, buffer = [], np.zeros(4 * self.board.size, np.int64)
         for before, after in itertools.pairwise(states):

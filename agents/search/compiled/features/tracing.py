@@ -10,7 +10,15 @@ from sokoban_env.kernels.box_paths import (
     spread,
 )
 from sokoban_env.kernels.jit import Array, inline, inner, kernel
-from sokoban_env.rules import BOX, Region, can_pull, can_push, offset, reach, reached
+from sokoban_env.rules import BOX, Region, can_pull, is_legal_push, offset, reach, reached
+
+
+@inline
+def can_shift(region: Region, cells: Array, box: int, step: int, pulling: bool) -> bool:
+    """Whether the player, whose reach is `region`, can push or pull the box by a step."""
+    if pulling:
+        return reached(region, box + step) and can_pull(cells, box, step)
+    return is_legal_push(region, cells, box, step)
 
 
 @inline
@@ -18,8 +26,7 @@ def can_start(space: Space, box: int, pulling: bool) -> bool:
     possible = False
     for side in range(4):
         step = offset(side, space.maze.width)
-        has_room = can_pull(space.cells, box, step) if pulling else can_push(space.cells, box, step)
-        possible |= has_room and reached(space.region, box + step)
+        possible |= can_shift(space.region, space.cells, box, step, pulling)
     return possible
 
 

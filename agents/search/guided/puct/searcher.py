@@ -12,7 +12,7 @@ from agents.search.guided.puct import forest as trees
 from agents.search.guided.puct.forest import ROOT, SIMULATIONS, SIZE, Forest, Rules
 from agents.search.guided.puct.selection import score_roots
 from agents.search.guided.puct.simulation import absorb, collect_leaves
-from agents.settings import STRICT, check_positive, check_shares
+from agents.settings import STRICT, check_fractions, check_positive
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.errors import check_choice
 from sokoban_env.kernels.jit import Array
@@ -47,7 +47,7 @@ class SearchConfig:
         check_positive(
             self, "simulations", "exploration", "leaf_batch", "dirichlet_alpha", "considered"
         )
-        check_shares(self, "dirichlet_share")
+        check_fractions(self, "dirichlet_share")
 
 
 class Decisions(NamedTuple):

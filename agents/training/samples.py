@@ -35,7 +35,7 @@ def augment(samples: Samples, pushes: bool, rng: np.random.Generator) -> Samples
     return result
 
 
-class Memory:
+class SampleBuffer:
     def __init__(self, capacity: int) -> None:
         self._capacity, self._added = capacity, 0
         self._columns: Samples = {}

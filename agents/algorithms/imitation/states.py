@@ -1,0 +1,92 @@
+"""For a network without memory: label new levels, and train on a shuffled mix of recent states."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from agents.algorithms.imitation.labelling import LabellingTask, label_levels, play_boards
+from agents.storage.logs import Row
+from agents.training.batch import Batch, forward_batch
+from agents.training.samples import SampleBuffer, Samples, concatenate, select
+from agents.training.trainer import Trainer
+from sokoban_env.errors import SokobanError
+from sokoban_env.level import pad_boards
+
+_TASK_LEVELS = 50
+_DATASET_BATCHES = 25  # an iteration
+_TRIAL_LEVELS, _TRIAL_LEVELS_FROM = 24, 2**39
+_PATIENCE = 20  # iterations without a single sample
+
+
+class LabelledStates:
+    """With a `dataset`, batches are drawn from those samples, and nothing is labelled."""
+
+    def __init__(self, trainer: Trainer, dataset: Samples | None) -> None:
+        self._trainer, self._config, self._dataset = trainer, trainer.config, dataset
+        config = self._config
+        per_iteration = config.levels_per_iteration * config.expert.states_per_level * config.reuse
+        self._buffer = SampleBuffer(config.shuffle_buffer + per_iteration + config.batch_size)
+        self._ahead: list[Callable[[], Samples]] = []
+
+    def _start_labelling(self, iteration: int, method: str) -> list[Callable[[], Samples]]:
+        trainer, config, pushes = self._trainer, self._config, self._trainer.network_config.pushes
+        model = None if method == "imitation" else trainer.snapshot()
+        start, stop = (config.levels_per_iteration * n for n in (iteration, iteration + 1))
+        columns = 4 * trainer.levels.boxes if pushes else 4
+        shared = config.seed, config.expert, pushes, columns, method, model
+        tasks = (
+            LabellingTask(trainer.next_levels(at, min(_TASK_LEVELS, stop - at)), at, *shared)
+            for at in range(start, stop, _TASK_LEVELS)
+        )
+        return [trainer.executor.submit(label_levels, task) for task in tasks]
+
+    def _fresh_samples(self) -> list[Samples]:
+        trainer, config, buffer = self._trainer, self._config, self._buffer
+        method = config.method if trainer.progress >= config.method_from else "imitation"
+        is_plain = method == "imitation" and not trainer.curriculum
+        pending = (is_plain and self._ahead) or self._start_labelling(trainer.iterations, method)
+        # Plain imitation does not wait for the network, so workers can label ahead.
+        self._ahead = self._start_labelling(trainer.iterations + 1, method) if is_plain else []
+        samples = concatenate(result() for result in pending)
+        for _ in range(config.reuse):
+            buffer.add(samples)
+        if trainer.iterations >= _PATIENCE and not trainer.steps and not len(buffer):
+            raise SokobanError("the expert solves none of these levels within its limits")
+        # The buffer fills over the first fifth of the run, and is used up by the end.
+        full = min(config.shuffle_buffer, trainer.steps // 4)
+        count = int(len(buffer) - full * min(1.0, 10 * (1 - trainer.progress))) // config.batch_size
+        return [buffer.take(config.batch_size, trainer.rng) for _ in range(count)]
+
+    def __iter__(self) -> Iterator[tuple[Batch, int]]:
+        trainer, size = self._trainer, self._config.batch_size
+        if (dataset := self._dataset) is None:
+            minibatches = self._fresh_samples()
+        else:
+            rows = trainer.rng.integers(len(dataset["levels"]), size=(_DATASET_BATCHES, size))
+            minibatches = [select(dataset, each) for each in rows]
+        if budget := self._config.steps:  # so that every seed ends at the same step
+            minibatches = minibatches[: -(-(budget - trainer.steps) // size)]
+        for samples in minibatches:
+            if shape := trainer.network_config.shape:
+                samples["boards"] = pad_boards(samples["boards"], shape)
+            yield forward_batch(trainer.network, trainer.minibatch(samples)), size
+
+    def figures(self) -> Row:
+        """Nothing is played in training, so for a curriculum's sake a few games are played here."""
+        trainer = self._trainer
+        if not trainer.curriculum:
+            return {}
+        first = _TRIAL_LEVELS_FROM + trainer.iterations * _TRIAL_LEVELS
+        boards = trainer.levels.batch(first, _TRIAL_LEVELS, trainer.curriculum)()
+        shard = boards[trainer.group.shard(len(boards))]
+        won = [each.solved for each in play_boards(trainer.snapshot(), shard, trainer.step_limit)]
+        solved = np.concatenate(trainer.group.all_gather(np.array(won, bool)))
+        trainer.report(float(solved.mean()), boards[~solved])
+        return {"solve_rate": float(solved.mean())}
+
+    def state(self) -> dict[str, Any]:
+        return {"memory": self._buffer.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._buffer.restore(state["memory"])

@@ -1,0 +1,58 @@
+"""From whatever a user passes as an agent to an `Agent`. Only models and modules need torch."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from agents.evaluation.agents import Agent, FunctionAgent, ModelAgent, ModelInEnv, PredictingAgent
+from agents.extras import require
+from agents.task.interface import MakeEnv, name_of
+from agents.task.task import Task
+from sokoban_env.errors import SokobanError
+from sokoban_env.level import Level
+
+
+def as_model(agent: Any) -> Any:
+    """The `Model` that the agent is or names; None for any other agent."""
+    if isinstance(agent, str | os.PathLike):
+        require("agents")
+        from agents.models import load_model
+
+        return load_model(agent)
+    return agent if hasattr(agent, "as_policy") else None
+
+
+def guide_of(agent: Any, algorithm: str, env: MakeEnv | None) -> Any:
+    """The model that is to guide a search, or None for a search without one."""
+    if (model := as_model(agent)) is None and agent is not None:
+        raise SokobanError(f"{algorithm} needs a Model; any other agent plays as policy")
+    if env is None:
+        return model
+    if model is None or model.reads_boards:
+        raise SokobanError(f"{algorithm} plays by the plain rules, so it takes no env=")
+    task = Task.of_env(env)
+    task.check_fits(reads_boards=False)
+    return model.seeing_through(task.view())
+
+
+@contextmanager
+def as_agent(agent: Any, levels: Sequence[Level], env: MakeEnv | None) -> Iterator[Agent]:
+    torch, playing = sys.modules.get("torch"), ModelAgent if env is None else ModelInEnv
+    if model := as_model(agent):
+        yield playing(model)
+    elif hasattr(agent, "predict"):
+        yield PredictingAgent(agent)
+    elif torch and isinstance(agent, torch.nn.Module):
+        from agents.evaluation.modules import as_predictor
+
+        with as_predictor(agent, levels, env) as predictor:
+            yield FunctionAgent(agent) if predictor is None else playing(predictor)
+    elif callable(agent):
+        yield FunctionAgent(agent)
+    else:
+        raise SokobanError(
+            "an agent is a Model, a torch module, has SB3's predict, or is a function; "
+            f"not {name_of(agent)}"
+        )

@@ -1,0 +1,123 @@
+"""A batch of boards as dense (n, channels, height, width) tensors, in plain torch.
+
+`cpu.floor.Floor` does the same on the floor cells alone, in compiled kernels. The architectures are
+written once, for either.
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from agents.networks.config import NetworkConfig
+from agents.networks.cpu.floor_graph import COMPUTED_FEATURES, WALK_FEATURES, encode
+from agents.networks.cpu.pooling import BOX_SHARE
+from agents.networks.layers import CellLinear
+from sokoban_env.errors import SokobanError
+from sokoban_env.kernels.jit import Array
+from sokoban_env.level import check_boards
+from sokoban_env.observations import boards_of
+
+
+def computed_planes(observations: Any) -> Array:
+    """Add the planes that a network with `inputs="computed"` reads to observations.
+
+    The planes are worked out from the rules: the player's reach, dead squares, legal and safe
+    pushes, and distances for pushing and walking. The module that `Model.to_torch` gives for such
+    a network takes the result.
+
+    Args:
+        observations: (n, height, width, 4) propositions, or one without the first axis.
+
+    Returns:
+        A float32 array with 36 channels in place of 4: the propositions, and then the planes.
+    """
+    given = np.asarray(
+        observations.detach().cpu() if hasattr(observations, "cpu") else observations
+    )
+    if given.ndim not in (3, 4) or given.shape[-1] != 4:
+        raise SokobanError(f"observations must be (n, height, width, 4), not {given.shape}")
+    check_boards(boards := boards_of(given).reshape(-1, *given.shape[-3:-1]))
+    graph = encode(boards, walks=True)
+    planes = graph.features[graph.rows].reshape(*given.shape[:-1], -1)
+    return np.concatenate([given, planes], -1, dtype=np.float32)
+
+
+def _beside(floor: Tensor) -> list[Tensor]:
+    """Whether there is floor above, right of, below and left of each cell."""
+    padded = nn.functional.pad(floor, (1, 1, 1, 1))
+    inner, before, after = slice(1, -1), slice(None, -2), slice(2, None)
+    places = (before, inner), (inner, after), (after, inner), (inner, before)
+    return [padded[:, :, rows, columns] for rows, columns in places]
+
+
+class Grid:
+    def __init__(self, observations: Tensor, config: NetworkConfig) -> None:
+        wanted = 4 + COMPUTED_FEATURES * config.sees_computed_planes
+        if observations.ndim != 4 or observations.shape[3] != wanted:
+            hint = ", from agents.computed_planes" * config.sees_computed_planes
+            raise SokobanError(
+                f"this network takes (n, height, width, {wanted}) observations{hint}; "
+                f"not {tuple(observations.shape)}"
+            )
+        channels = observations.permute(0, 3, 1, 2)
+        self._floor, self._box, goal, self._player = channels[:, :4].split(1, 1)
+        if not config.sees_computed_planes:
+            walls = (1 - each for each in _beside(self._floor))
+            self.features = torch.cat([self._box, goal, self._box * goal, self._player, *walls], 1)
+        else:  # where the player stands within his reach is nothing to a network of pushes
+            read = [not (config.pushes and at in WALK_FEATURES) for at in range(COMPUTED_FEATURES)]
+            self.features = channels[:, 4:] * channels.new_tensor(read)[:, None, None]
+
+    def linear(self, layer: nn.Module, values: Tensor) -> Tensor:
+        if isinstance(layer, CellLinear):
+            return nn.functional.conv2d(values, layer.kernel(), layer.bias, padding="same")
+        outputs: Tensor = layer(values)
+        return outputs
+
+    def conv(self, layer: nn.Module, values: Tensor) -> Tensor:
+        return self.linear(layer, values * self._floor) * self._floor
+
+    def norm(self, layer: nn.Module, values: Tensor) -> Tensor:
+        """Batch norm over the floor cells."""
+        cells, is_floor = values.permute(0, 2, 3, 1).clone(), self._floor[:, 0] > 0
+        cells[is_floor] = layer(cells[is_floor])
+        return cells.permute(0, 3, 1, 2)
+
+    def mean(self, values: Tensor) -> Tensor:
+        """(n, channels), over each board's floor."""
+        return (values * self._floor).sum((2, 3)) / self._floor.sum((2, 3))
+
+    def mean_of_all(self, values: Tensor) -> Tensor:
+        return (values.mean(1, keepdim=True) * self._floor).sum() / self._floor.sum()
+
+    def log_sum_exp(self, values: Tensor) -> Tensor:
+        return values.masked_fill(self._floor == 0, -torch.inf).flatten(2).logsumexp(2)
+
+    def pool(self, state: Tensor) -> tuple[Tensor, Tensor]:
+        """The rectified state; and of that, each board's mean, boxes and player, side by side."""
+        active = state.relu()
+        on_boxes, at_player = ((active * each).sum((2, 3)) for each in (self._box, self._player))
+        return active, torch.cat([self.mean(active), BOX_SHARE * on_boxes, at_player], 1)
+
+    def spread(self, values: Tensor) -> Tensor:
+        """Give each cell its board's (n, channels) values."""
+        return values[:, :, None, None]
+
+    def to_dense(self, values: Tensor) -> Tensor:
+        return values
+
+    def from_dense(self, values: Tensor) -> Tensor:
+        return values
+
+    def squash(self, values: Tensor) -> Tensor:
+        """Much like 1.5 tanh(x / 2), at a tenth of the cost."""
+        return 0.75 * values * (1 + 0.25 * values.square()).rsqrt()
+
+    def add_boards(self, values: Tensor, other: Tensor, _: Any, sources: Array | None) -> Tensor:
+        """To each board, add the one of another batch that `sources` names; none for -1."""
+        if sources is None:
+            return values + other * self._floor
+        index = torch.from_numpy(sources).to(values.device)
+        return values + other[index] * (index >= 0)[:, None, None, None]

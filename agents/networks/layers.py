@@ -1,0 +1,74 @@
+"""The layers of the networks that work on each cell, with weights tied across symmetries."""
+
+import torch
+from torch import Tensor, nn
+
+from agents.networks.config import NetworkConfig
+from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
+from sokoban_env.kernels.jit import Array
+
+_TAPS = join(DIRECTED, SCALAR)
+
+
+class CellLinear(nn.Linear):
+    """The same linear map on every cell: a 1x1 convolution."""
+
+    def kernel(self) -> Tensor:
+        """The weight as `nn.Conv2d` holds it."""
+        return self.weight[:, :, None, None]
+
+    def as_conv2d(self) -> nn.Conv2d:
+        kernel = self.kernel().detach()
+        outputs, inputs, side, _ = kernel.shape
+        layer = nn.Conv2d(inputs, outputs, side, padding=side // 2, device="meta")
+        layer.weight, layer.bias = nn.Parameter(kernel.contiguous()), self.bias
+        return layer
+
+
+class CrossConv(CellLinear):
+    """A linear map of a cell and its four neighbours: a 3x3 convolution with no corners."""
+
+    def kernel(self) -> Tensor:
+        above, right, below, left, centre = self.weight.chunk(5, 1)
+        none = torch.zeros_like(centre)
+        taps = none, above, none, left, centre, right, none, below, none
+        return torch.stack(taps, 2).unflatten(2, (3, 3))
+
+
+class Layers:
+    """Makes the layers of one network. Their inputs and outputs are layouts of `equivariance`."""
+
+    def __init__(self, config: NetworkConfig) -> None:
+        self.config = config
+        eighth = config.channels // 8
+        oriented = eighth // 2
+        self.hidden = join(
+            *[SCALAR] * (config.channels - 8 * oriented - 4 * (eighth * 3 // 4)),
+            *[DIRECTED] * (eighth * 3 // 4),
+            *[ORIENTED] * oriented,
+        )
+
+    def linear(
+        self, inputs: Array, outputs: Array, scale: float = 1.0, kind: type[nn.Linear] = nn.Linear
+    ) -> nn.Linear:
+        layer = kind(inputs.shape[1], outputs.shape[1])
+        nn.init.normal_(layer.weight, std=scale / inputs.shape[1] ** 0.5)
+        nn.init.zeros_(layer.bias)
+        if self.config.equivariant:
+            tie(layer.weight, product(outputs, inputs))
+            tie(layer.bias, outputs)
+        return layer
+
+    def cell_linear(self, inputs: Array, outputs: Array, scale: float = 1.0) -> nn.Linear:
+        return self.linear(inputs, outputs, scale, CellLinear)
+
+    def conv(self, inputs: Array, outputs: Array, scale: float = 1.0) -> nn.Linear:
+        return self.linear(product(_TAPS, inputs), outputs, scale, CrossConv)
+
+    def norm(self) -> nn.BatchNorm1d | None:
+        if not self.config.batch_norm:
+            return None
+        norm = nn.BatchNorm1d(self.config.channels)
+        for parameter in norm.parameters() if self.config.equivariant else ():
+            tie(parameter, self.hidden)
+        return norm

@@ -1,0 +1,100 @@
+"""A network at play: boards in, and numpy arrays of probabilities and values out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from agents.actions import NO_ACTION, STEP_COST
+from agents.networks.base import Network
+from agents.networks.config import NetworkConfig
+from agents.networks.cpu.threads import torch_threads
+from sokoban_env.kernels.jit import Array
+from sokoban_env.level import Level, fit_board
+
+_Q_TEMPERATURE = 0.1
+_BATCH_FLOOR_CELLS = 3000  # larger batches fall out of a core's cache
+
+
+class Prediction(NamedTuple):
+    log_policy: Array  # (n, k) over the given actions; -inf for padding
+    value: Array  # (n,) from 0 to 1
+    distance: Array  # (n,) estimated actions to the goal
+
+
+class Predictor:
+    """What searches and policies need of a model. It uses the network as it is, with no copy."""
+
+    def __init__(self, network: Network, config: NetworkConfig, about: dict[str, Any]) -> None:
+        self._network, self.config, self.about = network, config, about
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether it carries a state from one step of an episode to the next."""
+        return self._network.has_memory
+
+    @property
+    def reads_boards(self) -> bool:
+        """Whether it reads the board itself. A user's module gets an env's observations."""
+        return self._network.reads_boards
+
+    @property
+    def uses_the_rooms_place(self) -> bool:
+        """Whether it matters to it where on the board the room lies."""
+        return self._network.uses_the_rooms_place
+
+    def board_of(self, level: Level) -> Array:
+        """The level's board as this model takes it. Raises `LevelError` if it cannot."""
+        return self.fit(level.board, level.title)
+
+    def fit(self, board: Array, title: str = "") -> Array:
+        """As `board_of`, for a board."""
+        return board if self.config.shape is None else fit_board(board, self.config.shape, title)
+
+    def predict(
+        self, boards: Array, actions: Array, memories: list[Any] | None = None
+    ) -> Prediction:
+        """Evaluate (n, height, width) boards, each with its row of actions padded with -1.
+
+        A network with memory goes on from `memories`, one for each board or None at a start, and
+        replaces them. Without them it sees every board as a start.
+        """
+        return self.predict_observed(self._network.observe(boards), actions, memories)
+
+    def predict_observed(
+        self, observations: Array, actions: Array, memories: list[Any] | None = None
+    ) -> Prediction:
+        """`predict` for a user's network, on its env's observations."""
+        network, config, outputs, first = self._network, self.config, [], 0
+        is_ours = network.reads_boards and network.device.type == "cpu"
+        batches = -(-np.count_nonzero(observations) // _BATCH_FLOOR_CELLS) if is_ours else 1
+        # What a user's hooks catch in inference mode could not be trained on.
+        with (
+            torch.inference_mode() if is_ours else torch.no_grad(),
+            torch_threads(torch.get_num_threads() if network.is_large else 1),
+        ):
+            for part in np.array_split(observations, max(1, min(len(observations), batches))):
+                rows, first = slice(first, first + len(part)), first + len(part)
+                if memories is None:
+                    heads = network.step(part, None, None)[0]
+                else:
+                    heads, memories[rows] = network.recall(part, memories[rows])
+                outputs.append((heads.scores(config), heads.value, heads.distance))
+            joined = [torch.cat(each).cpu().numpy() for each in zip(*outputs, strict=True)]
+        return self._prediction(actions, *joined)
+
+    def _prediction(
+        self, actions: Array, scores: Array, value: Array, distance: Array
+    ) -> Prediction:
+        logits = np.take_along_axis(scores, np.maximum(actions, 0), 1)
+        if self.config.values == "outcome":
+            value = 0.5 + 0.5 * np.tanh(value / 2)
+        else:
+            if self.config.values == "q":
+                value, logits = scores.max(1), logits / _Q_TEMPERATURE
+            value = np.clip((value + 1) / 2, 0, 1)  # Ge 4.1: returns lie from -1 to 1
+            distance = (1 - value) / STEP_COST
+        logits = np.where(actions == NO_ACTION, -1e30, logits)
+        log_policy = logits - np.logaddexp.reduce(logits, 1, keepdims=True)
+        log_policy[actions == NO_ACTION] = -np.inf
+        return Prediction(log_policy, value, np.maximum(distance, 0))

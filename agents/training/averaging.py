@@ -1,0 +1,31 @@
+"""The mean of a network's weights over several snapshots (Schmidt 2020, 5.3.2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from torch import Tensor
+
+from agents.models import Model
+from sokoban_env.errors import SokobanError
+
+
+@dataclass
+class WeightAverage:
+    weights: dict[str, Tensor] = field(default_factory=dict)  # on the CPU
+    count: int = 0
+
+    def add(self, snapshot: dict[str, Tensor]) -> None:
+        self.count += 1
+        for name, weight in snapshot.items():
+            mean = self.weights.get(name, weight := weight.cpu())
+            self.weights[name] = (mean + (weight - mean) / self.count).to(weight.dtype)
+
+
+def average_models(models: Sequence[Model]) -> Model:
+    """The model whose weights are the mean of those of several snapshots of one run."""
+    if not models or any(model.config != models[0].config for model in models):
+        raise SokobanError("averaging needs one or more models with the same network")
+    average = WeightAverage()
+    for model in models:
+        average.add(model.weights)
+    return models[0].with_weights(average.weights)

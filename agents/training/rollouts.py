@@ -1,0 +1,116 @@
+"""Rollouts: the network plays a few steps in many envs, and is then trained on that very graph.
+
+So no state is evaluated twice with gradients. Each rank has its own shard of the envs. On resuming,
+episodes start afresh.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from torch.utils._pytree import tree_map_only
+
+from agents.networks.base import Heads
+from agents.storage.logs import Row
+from agents.training.batch import Batch
+from agents.training.trainer import Trainer
+from sokoban_env.errors import SokobanError
+from sokoban_env.kernels.jit import Array
+from sokoban_env.observations import boards_of
+from sokoban_env.vector import SokobanVectorEnv
+
+_UPDATES_AN_ITERATION = 10
+
+
+class Rollouts:
+    """The trainer's config says how many `envs` there are, and how long a `rollout` is."""
+
+    def __init__(self, trainer: Trainer) -> None:
+        self._trainer, self._network = trainer, trainer.network
+        envs, group, task = trainer.config.envs, trainer.group, trainer.task
+        if envs < group.size:
+            raise SokobanError(f"{group.size} jobs need at least as many envs, not {envs}")
+        if task.pushes:
+            raise SokobanError("a network learns from rollouts on moves only; drop PushActions")
+        count, levels = len(range(envs)[group.shard(envs)]), trainer.levels.env_arguments()
+        self.env: Any
+        if makers := task.training_envs(count, levels):
+            self.env = SyncVectorEnv(makers, autoreset_mode=AutoresetMode.DISABLED)
+        else:
+            rules = task.vector_arguments()
+            self.env = SokobanVectorEnv(count, autoreset_mode="Disabled", **levels, **rules)
+        self._steps = trainer.config.rollout * envs
+        self._played: list[tuple[Array, Array, Array, Heads]] = []
+        self.restart()
+
+    def restart(self) -> None:
+        trainer = self._trainer
+        trainer.rng = np.random.default_rng(
+            [trainer.config.seed, trainer.group.rank, trainer.steps]
+        )
+        if trainer.curriculum:
+            trainer.curriculum.apply(self.env)
+        self._see(self.env.reset(seed=int(trainer.rng.integers(2**62)))[0])
+        self._memory, self.starts = None, np.ones(self.env.num_envs, bool)
+        self._ended = self._solved = 0
+
+    def _see(self, observations: Array) -> None:
+        is_compiled = isinstance(self.env, SokobanVectorEnv)
+        self.boards: Array = self.env.boards if is_compiled else boards_of(observations)
+        if is_compiled or self._network.reads_boards:
+            self._inputs = self._network.observe(self.boards)
+        else:
+            self._inputs = np.stack(self.env.get_attr("wrapped_observation"))
+
+    def forward(self) -> tuple[Array, Array]:
+        """Run the network on the envs' states. Returns its logits and values."""
+        heads, self._memory = self._network.step(self._inputs, self._memory, self.starts)
+        self._played.append((self.boards, self.starts, self._inputs, heads))
+        return heads.policy.detach().cpu().numpy(), heads.value.detach().cpu().numpy()
+
+    @torch.no_grad()
+    def next_values(self) -> Array:
+        """The values of the states that the next rollout will begin with."""
+        return self._network.step(self._inputs, self._memory, self.starts)[0].value.cpu().numpy()
+
+    def step(self, actions: Array, cut: Array) -> tuple[Array, Array, Array]:
+        """Act, and end the episodes in `cut` too. Returns rewards, terminated and ended."""
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        self.starts = ended = terminated | truncated | cut
+        if ended.any():
+            self._ended += int(ended.sum())
+            self._solved += int(infos["is_success"][ended].sum())
+            observations = self.env.reset(options={"reset_mask": ended})[0]
+        self._see(observations)
+        return rewards, terminated, ended
+
+    def batches(self, collect: Callable[[], dict[str, Array]]) -> Iterator[tuple[Batch, int]]:
+        """`collect` plays one rollout, and returns its targets as (steps, envs, ...) arrays."""
+        for _ in range(_UPDATES_AN_ITERATION):
+            with self._network.fixed_weights():
+                targets = collect()
+            boards, starts, inputs, heads = map(list, zip(*self._played, strict=True))
+            self._played, self._memory = [], tree_map_only(torch.Tensor, torch.detach, self._memory)
+            steps: dict[str, Any] = {"boards": boards, "starts": starts, **targets}
+            columns = {name: np.concatenate(each) for name, each in steps.items()}
+            yield Batch(self._network, inputs, heads, **columns), self._steps
+
+    def figures(self) -> Row:
+        """How the iteration's episodes went, on all ranks. The curriculum hears it too."""
+        trainer, counts = self._trainer, (self._solved, self._ended)
+        solved, ended = np.sum(trainer.group.all_gather(counts), 0).tolist()
+        self._solved = self._ended = 0
+        if not ended:
+            return {}
+        if trainer.curriculum and trainer.curriculum.update(solved / ended):
+            trainer.curriculum.apply(self.env)
+        steps = _UPDATES_AN_ITERATION * self._steps
+        return {"solve_rate": solved / ended, "episode_steps": steps / ended}
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.restart()
