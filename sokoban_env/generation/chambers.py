@@ -76,7 +76,7 @@ def carve_chambers(
         door = _dig_corridor(room, width, shape, floor[below(stream, count)], length, stream)
     else:
         _carve_chamber(room, width, shape, door, largest, stream)
-    for _ in range(below(stream, 2 * count)):
+    for _ in range(below(stream, 2 * count) - count // 2):
         cell = floor[below(stream, count)]
         if _is_in_the_open(room, width, cell):
             room[cell] = WALL

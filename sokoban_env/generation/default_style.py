@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from sokoban_env.generation.reverse_play import ReversePlay, play_in_reverse
 from sokoban_env.generation.rooms import carve_room
-from sokoban_env.generation.splits import ANY_SPLIT, split_of
+from sokoban_env.generation.splits import ANY_SPLIT, is_in_split
 from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.kernels.prng import below
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, can_pull, find_all, offset
@@ -59,7 +59,7 @@ def place_goals(
             return False
     for goal in floor[:boxes]:
         cells[goal] |= GOAL
-    if recipe.split == ANY_SPLIT or split_of(cells, width) == recipe.split:
+    if is_in_split(cells, width, recipe.split):
         return True
     for goal in floor[:boxes]:
         cells[goal] = FLOOR

@@ -14,6 +14,7 @@ from sokoban_env.kernels.backward import (
     LONGEST,
     ROWS,
     STRIDE,
+    WALLED,
     Table,
     add_goal_states,
     deepen,
@@ -21,7 +22,7 @@ from sokoban_env.kernels.backward import (
     open_room,
     row_span,
 )
-from sokoban_env.kernels.jit import Array, inner
+from sokoban_env.kernels.jit import Array, inline, inner
 from sokoban_env.kernels.prng import below
 from sokoban_env.rules import Region, new_region
 
@@ -38,7 +39,7 @@ class Work(NamedTuple):
     floor: Array  # (2 * cells,) floor cells, the goals first
     region: Region
     steps: Array  # (cells,)
-    costs: Array  # (cells,) by square: what a box there adds to the cost of a start
+    notes: Array  # (4, cells) for judging how tricky a start is
     best_room: Array  # (cells,)
     depths: Array  # (LONGEST + 1,) for the last level: how many rooms ended at each distance
     overflows: Array  # (1,) and how many of those searches ran out of memory
@@ -60,10 +61,10 @@ def borrowed_work(cells: int, large: bool) -> Iterator[Work]:
         layers, depths = np.zeros((2, LONGEST + 2), np.int64)
         table = new_table(cells, states // 16, 4 * states, states)
         room, best_room = np.zeros((2, cells), np.uint8)
-        steps, costs = np.zeros((2, cells), np.int64)
+        steps, notes = np.zeros(cells, np.int64), np.zeros((4, cells), np.int64)
         floor, overflows = np.zeros(2 * cells, np.int64), np.zeros(1, np.int64)
         region = new_region(cells)
-        work = Work(table, layers, room, floor, region, steps, costs, best_room, depths, overflows)
+        work = Work(table, layers, room, floor, region, steps, notes, best_room, depths, overflows)
     yield work
     idle.append(work)
 
@@ -87,31 +88,33 @@ def label_room(
 
 @inner
 def pick_start(
-    work: Work, goals: Array, distance: int, tidy: bool, detours: bool, stream: Array
+    work: Work, goals: Array, distance: int, tidy: bool, stream: Array
 ) -> tuple[int, int]:
     """A state whose boxes no earlier pick has, or -1; if `tidy`, with little standing on goals.
 
-    Also returns its cost: 2 for each box on a goal, and 1 for the player. With `detours`, a box
-    costs its `work.costs` too. Of equally long solutions, the one whose boxes start nearest to
-    the goals takes them furthest out of their way.
+    Also returns how much does: 2 for each box, and 1 for the player.
     """
     table, first = work.table, work.layers[distance]
     size = work.layers[distance + 1] - first
     best, least, start = -1, 0, below(stream, size)
     for candidate in range(min(size, _CANDIDATES)):
         index = first + (start + candidate * _SKIP) % size
-        entries, cost = table.entries[row_span(table, table.queue[index, 0])], 0
+        entries, on_goals = table.entries[row_span(table, table.queue[index, 0])], 0
         if entries[0] == _TAKEN:
             continue
         for goal in goals[: len(goals) if tidy else 0]:
             square = table.square[goal]
-            cost += 2 * (entries[square] == BOXED) + (square == table.queue[index, 1])
-        for square in range(1, len(entries) if detours else 0):
-            cost += work.costs[square] if entries[square] == BOXED else 0
-        if best < 0 or cost < least:
-            best, least = index, cost
+            on_goals += 2 * (entries[square] == BOXED) + (square == table.queue[index, 1])
+        if best < 0 or on_goals < least:
+            best, least = index, on_goals
         if least == 0:
             break
     if best >= 0:
         table.entries[row_span(table, table.queue[best, 0])][0] = _TAKEN
     return best, least
+
+
+@inline
+def release_start(work: Work, index: int) -> None:
+    """Let `pick_start` pick this state's boxes again."""
+    work.table.entries[row_span(work.table, work.table.queue[index, 0])][0] = WALLED

@@ -12,7 +12,7 @@ from sokoban_env.errors import GenerationError, SokobanError, check_integer
 from sokoban_env.generation.edits import edit_room, is_inside
 from sokoban_env.generation.layers import Work, borrowed_work
 from sokoban_env.generation.pulling_apart import measure_steps
-from sokoban_env.generation.splits import ANY_SPLIT, split_name, split_number, split_of
+from sokoban_env.generation.splits import is_in_split, split_name, split_number
 from sokoban_env.kernels.backward import (
     BOXED,
     DEPTH,
@@ -118,7 +118,7 @@ def _edit(work: Work, parent: Array, width: int, edits: int, split: int, stream:
         for cell in range(len(room)):
             is_new |= room[cell] != parent[cell] & (FLOOR | GOAL)
             has_floor &= room[cell] != WALL or not parent[cell] & (BOX | PLAYER)
-        if is_new and has_floor and (split == ANY_SPLIT or split_of(room, width) == split):
+        if is_new and has_floor and is_in_split(room, width, split):
             return True
     _clear_pieces(room, parent)
     return False
@@ -213,7 +213,7 @@ def _loosen(work: Work, cells: Array, width: int, split: int, stream: Array) -> 
             continue
         if empty_goals and not (is_picky and cells[wall + step]):  # a door would be a shortcut
             cells[wall] = FLOOR
-            if split == ANY_SPLIT or split_of(cells, width) == split:
+            if is_in_split(cells, width, split):
                 return True
             cells[wall] = WALL
     return False

@@ -7,7 +7,7 @@ The hash is the same under every symmetry and shift. It must never change.
 import numpy as np
 
 from sokoban_env.errors import check_choice
-from sokoban_env.kernels.jit import Array, inner, kernel
+from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.kernels.prng import mix
 from sokoban_env.rules import GOAL, WALL
 
@@ -43,6 +43,11 @@ def split_of(cells: Array, width: int) -> int:
         over_symmetries += mix(total)
     share = np.int64(mix(over_symmetries) % np.uint64(_SHARES))
     return int(share) if share < len(SPLITS) else 0
+
+
+@inline
+def is_in_split(cells: Array, width: int, split: int) -> bool:
+    return split == ANY_SPLIT or split_of(cells, width) == split
 
 
 @kernel

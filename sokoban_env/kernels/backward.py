@@ -63,6 +63,12 @@ def _slot_of(table: Table, key: np.uint64) -> np.uint64:
 
 
 @inline
+def find_row(table: Table, key: np.uint64) -> int:
+    """The row of a set of boxes, or -1 if the search has not met it."""
+    return signed(table.slots[_slot_of(table, key)]) - 1
+
+
+@inline
 def row_span(table: Table, row: int) -> slice:
     stride = table.counts[STRIDE]
     return slice(row * stride, (row + 1) * stride)
@@ -186,7 +192,7 @@ def look_up(table: Table, cells: Array) -> int:
                 key ^= table.marks[table.square[cell]]
             else:
                 player = table.square[cell]
-    row = table.slots[_slot_of(table, key)] - 1
+    row = find_row(table, key)
     return DEAD if row < 0 else signed(table.entries[row_span(table, row)][player]) - 1
 
 
