@@ -44,11 +44,10 @@ def _draw_starts(
 ) -> int:
     """Fill `starts` as far as the room has any. Returns a cost of the first; lower is better.
 
-    Each start is the trickiest of `candidates`, if that is a number above 0.
+    Each start is the trickiest of `candidates`, if that is a number above 0; call
+    `note_squares` first.
     """
     filled = first_cost = 0
-    if candidates is not None:
-        note_squares(work, goals)
     for _ in range(4 * len(starts)):
         distance = pick(stream, span)
         if candidates is not None and candidates > 0:
@@ -147,6 +146,8 @@ def _make_starts(
             if is_enough and depth >= max(best_depth, 1):
                 is_deepest = len(starts) == 1 if is_puzzle else is_single and depth == wanted
                 span = depth if is_deepest else min(aim.low, depth), depth
+                if effort is not None:
+                    note_squares(work, width, goals)
                 cost = _draw_starts(work, goals, span, tidy, candidates, found, stream)
                 if depth > best_depth or cost < best_cost:
                     best_depth, best_cost = depth, cost

@@ -3,6 +3,7 @@
 The room gets a small edit, and a backward search labels its solvable states. The neighbour is the
 one most like the parent's start, among those that need about as many pushes. A level too large for
 that search gets a change that cannot spoil a solution: a box is pulled, or a wall removed.
+Where it may be unsolvable, `mending` first looks for a solvable state near it.
 """
 
 import numpy as np
@@ -11,10 +12,12 @@ from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.errors import GenerationError, SokobanError, check_integer
 from sokoban_env.generation.edits import edit_room, is_inside
 from sokoban_env.generation.layers import Work, borrowed_work
+from sokoban_env.generation.mending import mend
 from sokoban_env.generation.pulling_apart import measure_steps
 from sokoban_env.generation.splits import is_in_split, split_name, split_number
 from sokoban_env.kernels.backward import (
     BOXED,
+    DEAD,
     DEPTH,
     LONGEST,
     OVERFLOWED,
@@ -44,9 +47,10 @@ from sokoban_env.rules import (
     survey,
 )
 
-_UNSOLVABLE, _UNKNOWN = -1, -2  # in place of a number of pushes
+_UNKNOWN = DEAD - 1  # in place of a number of pushes, like DEAD
 _ROUNDS, _TRIES_A_ROUND = 8, 12  # each round allows larger changes than the one before
 _DRAWS = 200  # of an edit that is possible and keeps the split
+_FEW_BOXES = 3  # that a neighbour of a large level may have elsewhere
 _FULL_SEARCHES = 3  # the work for one board, in searches that fill the table
 
 
@@ -219,15 +223,28 @@ def _loosen(work: Work, cells: Array, width: int, split: int, stream: Array) -> 
     return False
 
 
-def _neighbour(work: Work, board: Array, split: int, stream: Array) -> Array | None:
+def _change_large_level(
+    work: Work, board: Array, split: int, thorough: bool, child: Array, stream: Array
+) -> bool:
+    """A mended level is certainly solvable, and a loosened one only if its parent is."""
+    is_dead, width = are_dead(board[None])[0], board.shape[1]
+    if is_dead or thorough:
+        mended = child.copy()
+        moved = mend(work, child, width, mended, stream)
+        if moved <= max(_FEW_BOXES, is_dead * np.count_nonzero(board & BOX) // 2):
+            child[:] = mended
+            return moved > 0 or _loosen(work, child, width, split, stream)
+    return not is_dead and _loosen(work, child, width, split, stream)
+
+
+def _neighbour(work: Work, board: Array, split: int, thorough: bool, stream: Array) -> Array | None:
     parent, child, width = board.flatten(), board.flatten(), board.shape[1]
     pushes = _fewest_pushes(work, parent, width)
-    if pushes == _UNKNOWN and are_dead(board[None])[0]:
-        pushes = _UNSOLVABLE
-    is_found = (
-        pushes != _UNKNOWN
-        and _search_for_neighbour(work, parent, width, pushes, split, child, stream)
-    ) or (pushes != _UNSOLVABLE and _loosen(work, child, width, split, stream))
+    if pushes == _UNKNOWN:
+        is_found = _change_large_level(work, board, split, thorough, child, stream)
+    else:
+        is_found = _search_for_neighbour(work, parent, width, pushes, split, child, stream)
+        is_found = is_found or (pushes != DEAD and _loosen(work, child, width, split, stream))
     return child.reshape(board.shape) if is_found else None
 
 
@@ -240,7 +257,8 @@ def mutate_boards(
         boards: (n, height, width) boards, as `Level.board` gives them, padded or not.
         seeds: (n,) uint64 seeds. A result depends on its own board and seed alone.
         keep_split: whether each neighbour must be in the same split as its parent.
-        thorough: search up to 8 million states at a time, in place of 400,000.
+        thorough: search up to 8 million states at a time, in place of 400,000, and do not
+            assume that a larger level is solvable just because it has no plain deadlock.
 
     Returns:
         The (n, height, width) neighbours, and (n,) flags of which boards were mutated. The others
@@ -256,7 +274,7 @@ def mutate_boards(
         for index in np.flatnonzero((goals > 0) & (goals <= boxes)):
             board = children[index]
             split = split_number(split_name(board) if keep_split else None)
-            child = _neighbour(work, board, split, streams[index : index + 1])
+            child = _neighbour(work, board, split, thorough, streams[index : index + 1])
             if child is not None:
                 children[index], is_mutated[index] = child, True
     return children, is_mutated
@@ -268,8 +286,9 @@ def mutate(level: Level | str, seed: int = 0, keep_split: bool = True) -> Level:
     The neighbour has as many boxes and goals, and needs about as many pushes. It has the same
     shape too, unless the level is so tiny that it has to grow. An unsolvable level is mended.
 
-    A level too large to search, such as XSokoban's, has one box pulled or one wall removed. That
-    keeps it solvable if it was, but does not mend a deadlock too subtle for the quick tests.
+    A level too large to search is solved box by box, and up to three boxes that do not fit in are
+    moved. If that fails too, as on most of XSokoban, one box is pulled or one wall removed, which
+    keeps the level solvable if it was.
 
     Args:
         level: a `Level`, or XSB text.

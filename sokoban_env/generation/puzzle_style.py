@@ -105,7 +105,7 @@ def _climb(
         spent += label_room(work, width, goals, True, (0, plan.most_pushes), _STEP_STATES)
         spent += _WORK_A_CELL * len(room)
         depth = work.table.counts[DEPTH]
-        note_squares(work, goals)
+        note_squares(work, width, goals)
         score = pick_tricky_start(work, goals, depth, plan.tidy, 3, stream)[1]
         score += 3 * min(depth, plan.least_pushes)
         if best_depth < 0 or score >= best_score - _SLACK:

@@ -1,35 +1,36 @@
 """How tricky a start is, judged by following a shortest solution through a table of pushes.
 
-It counts what makes people and agents fail: having to turn from box to box, to take a box back or
-off a goal, and to avoid pushes that look harmless and lose the game.
+It counts what makes people and agents fail: having to turn from box to box, to take a box back,
+away from the goals or off one, and to avoid pushes that look harmless and lose the game.
 """
 
 from sokoban_env.generation.layers import Work, pick_start, release_start
+from sokoban_env.generation.pulling_apart import measure_steps
 from sokoban_env.kernels.backward import BOXED, ROWS, STRIDE, WALLED, Table, find_row, row_span
 from sokoban_env.kernels.jit import Array, inline, inner, signed
 from sokoban_env.rules import fill
 
 # What each event of a solution adds, where a plain push adds 1. A trap adds its share of the
 # pushes on offer.
-_TURN, _OTHER_BOX, _COMING_BACK, _OFF_GOAL, _TRAP = 1, 4, 3, 4, 7
+_TURN, _OTHER_BOX, _COMING_BACK, _AWAY, _OFF_GOAL, _TRAP = 1, 4, 3, 6, 2, 7
 _ON_GOAL = 6  # taken off for each of `pick_start`'s points, if a start should be tidy
 # Rows of `work.notes`, each with an entry for every square.
-_IS_LIVE, _IS_GOAL, _LAST_BOX, _PICKED = range(4)
+_IS_LIVE, _STEPS, _LAST_BOX, _PICKED = range(4)
 
 
 @inner
-def note_squares(work: Work, goals: Array) -> None:
-    """After a search, note the goals and the squares where any labelled state has a box."""
+def note_squares(work: Work, width: int, goals: Array) -> None:
+    """After a search, note each square's steps from a goal, and whether a box is ever on it."""
     table, squares = work.table, work.table.counts[STRIDE]
-    is_live, is_goal = work.notes[_IS_LIVE, :squares], work.notes[_IS_GOAL, :squares]
+    is_live = work.notes[_IS_LIVE, :squares]
     fill(is_live, 0)
-    fill(is_goal, 0)
     for row in range(table.counts[ROWS]):
         entries = table.entries[row_span(table, row)]
         for square in range(squares):
             is_live[square] |= entries[square] == BOXED
-    for goal in goals:
-        is_goal[table.square[goal]] = 1
+    measure_steps(work.room, width, goals, work.steps, work.region.cells)
+    for cell in range(len(work.room)):
+        work.notes[_STEPS, table.square[cell]] = work.steps[cell]
 
 
 @inline
@@ -46,7 +47,7 @@ def _makes_a_block(table: Table, entries: Array, target: int, direction: int) ->
 @inner
 def _trickiness(work: Work, row: int, pushes: int) -> int:
     """The score of a set of boxes, with the player wherever they need this many pushes."""
-    table, is_goal, last_box = work.table, work.notes[_IS_GOAL], work.notes[_LAST_BOX]
+    table, steps, last_box = work.table, work.notes[_STEPS], work.notes[_LAST_BOX]
     for square in range(table.counts[STRIDE]):
         last_box[square] = -square  # a box is known by where it starts
     score, last_target, last_direction = 0.0, 0, 0
@@ -69,7 +70,7 @@ def _trickiness(work: Work, row: int, pushes: int) -> int:
                         _OTHER_BOX if box != last_target else _TURN * (direction != last_direction)
                     )
                     cost += _COMING_BACK * (last_box[target] == abs(last_box[box]))
-                    cost += _OFF_GOAL * (is_goal[box] > is_goal[target])
+                    cost += (_AWAY + _OFF_GOAL * (steps[box] == 0)) * (steps[target] > steps[box])
                     if least < 0 or cost < least:
                         least, chosen = cost, (after, box, direction)
         row, box, last_direction = chosen

@@ -3,6 +3,7 @@ import random
 import numpy as np
 import pytest
 
+from agents import solve
 from sokoban_env import (
     ExactTable,
     GenerationError,
@@ -19,6 +20,7 @@ from tests import reference
 
 pytestmark = pytest.mark.kernels
 SEEDS = np.arange(60, dtype=np.uint64)
+JAMMED = ["#" * 8, "#@$$$$$#", *["#$$$$$$#"] * 2, "#.....##", *["#......#"] * 2, "#" * 8]
 
 
 def warehouse(first_row):
@@ -97,8 +99,16 @@ def test_a_level_too_large_to_search_gets_a_pull_or_loses_a_wall():
     assert kinds == {True, False}
 
 
+@pytest.mark.parametrize("first_row", ["$.", "     $   .", "  $ $ . # ."])
+def test_a_large_level_gets_a_solvable_neighbour_whether_dead_or_not(first_row):
+    level = warehouse(first_row)
+    child = mutate(level)
+    assert 0 < changed_cells(level, child) <= 6
+    assert reference.solves(child, solve(child).solution)
+
+
 def test_boards_beyond_mending_are_reported_and_left_alone():
-    dead, alive = warehouse("$."), Level("######\n#@$ .#\n######")
+    dead, alive = Level("\n".join(JAMMED)), Level("######\n#@$ .#\n######")
     boards = np.stack([dead.board, pad_boards(alive.board, dead.shape)])
     children, is_mutated = mutate_boards(boards, SEEDS[:2])
     assert is_mutated.tolist() == [False, True]
