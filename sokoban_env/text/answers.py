@@ -44,7 +44,7 @@ _NAME_RANKS = {
     ),
 }
 _TAG = re.compile(
-    r"<(?P<name>(?:final_)?answer|actions?|moves?|solution) ?>"
+    r"<(?P<name>(?:final_)?answer|actions?|moves?|solution|direction) ?>"
     r"(?P<body>(?:(?!</?(?P=name) ?>).)*+)(?P<close></(?P=name) ?>)?"
     r"|\[answer\](?P<square>(?:(?!\[/?answer\]).)*+)\[/answer\]"
     r"|\\(?:boxed|fbox) ?\{(?P<boxed>(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+)(?P<brace>\})?",
@@ -52,7 +52,7 @@ _TAG = re.compile(
 )
 _TAG_MENTION = re.compile(r"<(?:answer|action)>(?=`?(?: and `?</\w+>`?)? (?:tags?|block)\b|` )")
 _PLACEHOLDER = re.compile(r"(?:\W|\b(?:moves?|actions?|answer|your|here|and|the)[0-9]?\b)*+")
-_CUT_OFF = re.compile(r"(?:[,|→-]|->|\band|\bthen)\s*+\Z")
+_CUT_OFF = re.compile(r"(?:[,|→-]|->|\band|\bthen|(?:up|down|left|right), [udlr])\s*+\Z")
 _JSON_START = re.compile(r"(?:\[\s*+)?\{\s*+[\"']")
 _JSON_PIECE = re.compile(r'"(?:[^"\\]|\\.)*+"?|[\[\]{}]', re.DOTALL)
 _JSON_WRAPPERS = ("arguments", "parameters", "input", "function", "response", "content", "text")
@@ -61,14 +61,16 @@ _MAX_JSON_DEPTH = 8
 _LABEL = re.compile(
     rf"\b(?:final_)?(?P<name>{'|'.join(_NAME_RANKS)})(?: of (?:moves|actions))?"
     r"(?: (?:to|for|in|that) [a-z ]{1,30}?| \([^()\n]{1,30}\))?[*_]{0,2}"
-    r"(?: ?[:=](?!>)|(?P<verb> (?:is|are|(?:would|will|should) be)\b:?)|(?P<heading> *+(?=\n)))"
+    r"(?: ?[:=](?!>)|(?<=answer) (?:[\u2013\u2014→-]|->) "
+    r"|(?P<verb> (?:is|are|(?:would|will|should) be)\b:?)|(?P<heading> *+(?=\n)))"
 )
 _LIST_ITEM = re.compile(r"[ \t*]*+(?:(?:step |move )?[0-9]{1,4}+[*]{0,2}[.):]|[-•] )|[ \t]*+\* ")
 _LINE = re.compile(r"[^\n]++")
 _SENTENCE_END = re.compile(r"(?<![0-9])[.!][*\"`]{0,2} ")
+_CONCLUSION = re.compile(rf"{_SENTENCE_END.pattern}|, (?=so (?!far))")
 _INTENTION = re.compile(
-    r"\W*+(?:(?:so|therefore|thus|okay|ok|sure|now)\b\W*+)?(?:let's|let me|(?:i|we)(?:'ll| will"
-    r"| should| must| need to| am going to|'m going to)?(?: choose(?: to)?| pick| play)?)? "
+    r"(?:(?:so|therefore|thus|okay|ok|sure|now)[,!]? )?(?:(?:let's|let me|(?:i|we)(?:'ll| will"
+    r"| should| must| need to| am going to|'m going to)?(?: choose(?: to)?| pick| play)?) )?"
 )
 _WORDY = re.compile(r"\b(?:move|go|push|walk|step)\b")
 _CONTINUES = re.compile(r"\W*+(?:then|and|next|finally)\b")
@@ -125,7 +127,7 @@ def _json_answer(value: Any, depth: int = 0) -> str | None:
         return ", ".join(step or "?" for step in steps) if any(steps) else None
     found: dict[int, set[str]] = {}
     for key, inner in value.items():
-        name = re.sub(r"^(?:final|next|best|chosen|move|action)[_ ]?(?=[a-z]{4})", "", key)
+        name = re.sub(r"^(?:final|next|best|chosen|move|action|solution)[_ ]?(?=[a-z]{4})", "", key)
         rank = _NAME_RANKS.get(name, -1 if name in _JSON_WRAPPERS else None)
         answer = None if rank is None else _json_answer(inner, depth + 1)
         if rank is not None and answer is not None and answer not in ("move", "push", "walk"):
@@ -234,7 +236,7 @@ def after_labels(text: str) -> Iterator[Candidate]:
 
 def _final_sentence(text: str, line: re.Match[str]) -> Candidate | None:
     """Moves that end a line of prose: "So I go up.", "It is above me. Up." or "so: [up]"."""
-    start = max((stop.end() for stop in _SENTENCE_END.finditer(line[0])), default=0)
+    start = max((stop.end() for stop in _CONCLUSION.finditer(line[0])), default=0)
     sentence, start = line[0][start:].rstrip(), line.start() + start
     lead, colon, body = sentence.rpartition(":")
     if not colon and sentence.rstrip(".").endswith("]") and "[" in sentence:
@@ -266,6 +268,7 @@ def on_final_lines(text: str) -> Candidate | None:
     is_part = (
         _CONTINUES.match(first)
         or _CUT_OFF.search(above)
+        or cues.trails_off(above)
         or (_LIST_ITEM.match(lines[-1][0]) and _LIST_ITEM.match(above))
         or (_BROKEN_LIST.match(above) and not _LIST_ITEM.match(above) and not above.endswith("."))
         or (_WORDY.search(lines[-1][0]) and cues.tells_of_moving(text[: found.start]))

@@ -25,14 +25,17 @@ _END_OF_TURN = re.compile(
     r"<\|(?:im_end|eot_id|endoftext|end_of_text|end|return|end▁of▁sentence)\|>"
     r"|<end_of_turn>|</s>|<eos>"
 )
-_TOKEN = re.compile(r"<\|[\w▁]{1,30}+\|>|</?s>|<(?:bos|eos|pad|end_of_turn)>|\[pad\]")
+_TOKEN = re.compile(
+    r"<\|[\w▁]{1,30}+\|>|</?s>|<(?:bos|eos|pad|end_of_turn)>|\[pad\]"
+    r"|</?(?:response|output|result|final)>"
+)
 # Other templates' marks for a thought or an answer, and our tags for them.
 _SYNONYMS = {
     r"<\|channel\|>analysis|\[think\]|<\|begin_of_thought\|>|<seed:think>": "<think>",
     r"<\|channel\|>final|assistantfinal|\[/think\]|<\|end_of_thought\|>|</seed:think>": "</think>",
     r"<\|end\|>\s*+<\|start\|>assistant(?=</think>)": "",
-    r"<\|begin_of_box\|>": "<answer>",
-    r"<\|end_of_box\|>": "</answer>",
+    r'<\|begin_of_box\|>|(?:<|&lt;) ?answer(?: \w++="[^"<>]*+")? ?(?:>|&gt;)': "<answer>",
+    r"<\|end_of_box\|>|(?:<|&lt;)/ ?answer ?(?:>|&gt;)": "</answer>",
 }
 _THOUGHT = re.compile(
     r"<(/?)(think|thinking|thoughts?|reason|reasoning|scratchpad|analysis|reflection|observation"

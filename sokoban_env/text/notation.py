@@ -12,8 +12,8 @@ from typing import NamedTuple
 from sokoban_env.lurd import LETTERS
 
 NAMES = dict(zip(LETTERS, ("up", "right", "down", "left"), strict=True))
-_WORDS = {name: letter for letter, name in NAMES.items()}
-_WORDS |= {"north": "u", "east": "r", "south": "d", "west": "l"}
+_COMPASS = {"north": "u", "east": "r", "south": "d", "west": "l"}
+_WORDS = {name: letter for letter, name in NAMES.items()} | _COMPASS
 _GLYPHS = {"u": "↑⬆⇧⇑", "r": "→➡⇨⇒⟶➔➜⮕", "d": "↓⬇⇩⇓", "l": "←⬅⇦⇐⟵"}
 _ARROWS = {glyph: letter for letter, glyphs in _GLYPHS.items() for glyph in glyphs}
 _NUMBERS = {"once": 1, "twice": 2, "thrice": 3} | {
@@ -41,12 +41,14 @@ _REMARK = (
     rf"(?:(?:to |this |which )?{_PURPOSE}|because\b|since\b|onto\b"
     rf"|(?:the )?box (?:\w+ ){{0,2}}on)"
 )
+_SPELLED = r"(?:to the |(?:move|push|go)_?)?(?:{})(?:wards?)?(?![a-z])(?: again\b)?"
 _TOKENS = {
     "number": r"(?:(?:step|move|action) ?#?[0-9]{1,4}+[*]{0,2} ?[.):-]"
     r"|(?<![a-z0-9])[0-9]{1,4}+(?:[.):]| -))(?![0-9])|\([0-9]{1,4}+\)(?= ?[a-z])",
     "count": rf"\((?:{_COUNT})\)|{_COUNT}",
     "bare_count": _NUMBER,
-    "word": rf"(?:to the |(?:move|push|go)_?)?(?:{_WORD})(?:wards?)?(?![a-z])(?: again\b)?",
+    "word": _SPELLED.format("|".join(NAMES.values())),
+    "compass": _SPELLED.format("|".join(_COMPASS)),
     "arrow": rf"[{''.join(_ARROWS)}]|\\(?:long)?(?:up|right|down|left)arrow",
     "letters": rf"[{LETTERS}]++(?![a-z])",
     "separator": r"[,;|\n]|\.(?!\.)|[-=]{1,2}>|>|\\to\b|\\\\|(?:and|then|next|finally)\b",
@@ -71,7 +73,11 @@ _CHANGES_THE_MOVES = re.compile(
 )
 _FENCE = re.compile(r"```(?:[a-z]{1,12}+(?=\n))?")
 DIRECTION = re.compile(rf"\b(?:{_WORD})(?:wards?)?\b|[{''.join(_ARROWS)}]|arrow\b")
-_MOVES = ("word", "arrow", "letters")
+_TOTAL = re.compile(
+    r"\(([0-9]{1,4}+) (moves|steps)(?: in total|, [0-9]{1,4}+ push(?:es)?)?\)[.*\s]*+\Z"
+)
+_MOVES = ("word", "compass", "arrow", "letters")
+_COUNTS = ("count", "bare_count")
 
 
 class Unclear(Exception):
@@ -132,10 +138,17 @@ def _tokens(text: str) -> Iterator[_Token]:
             last_move, last_depth = token.moves[-1], depth
         elif token.kind in ("separator", "number"):
             last_move = ""
-        if token.kind not in ("skipped", "opening", "closing"):
+        if token.kind != "skipped":
             yield token
     if depth:
         raise Unclear("the answer's brackets do not match, so it may be cut off")
+
+
+def _without_brackets(tokens: list[_Token]) -> list[_Token]:
+    for first, second in pairwise(token.kind for token in tokens):
+        if (first == "closing" and second in _COUNTS) or (first in _COUNTS and second == "opening"):
+            raise Unclear("a count beside brackets may repeat one move or all")
+    return [token for token in tokens if token.kind not in ("opening", "closing")]
 
 
 def _steps(tokens: list[_Token]) -> list[list[_Token]]:
@@ -172,18 +185,17 @@ def _check_numbers(tokens: list[_Token]) -> None:
 
 def _with_counts(step: list[_Token]) -> list[_Token]:
     """A step's counts all come before their moves, or all after."""
-    counts = ("count", "bare_count")
-    leads, done = step[0].kind in counts, list[_Token]()
+    leads, done = step[0].kind in _COUNTS, list[_Token]()
     is_bare = any(token.kind == "bare_count" for token in step)
     ordered = step[::-1] if leads else step
     for before, token in pairwise([_Token("count", ""), *ordered]):
-        if token.kind not in counts:
+        if token.kind not in _COUNTS:
             done.append(token)
             continue
         at = -2 if before.kind == "gloss" and len(done) > 1 else -1
         # "r3u" repeats the u in Sokoban's notation, and the r in many others.
-        is_loose = is_bare and ordered[-1].kind not in counts + ("gloss",)
-        if before.kind in counts or len(done[at].moves) != 1 or is_loose:
+        is_loose = is_bare and ordered[-1].kind not in (*_COUNTS, "gloss")
+        if before.kind in _COUNTS or len(done[at].moves) != 1 or is_loose:
             raise Unclear(f"it is unclear which move {_quoted(token.text)} counts")
         number = re.findall(_NUMBER, token.text)[0]
         times = _NUMBERS.get(number) or int(number)
@@ -203,7 +215,7 @@ def _without_glosses(steps: list[list[_Token]]) -> list[list[_Token]]:
     for token in (token for step in steps for token in step):
         if token.kind != "gloss":
             since += token.moves
-        elif [*token.moves] in (since, since[-1:]):
+        elif [*token.moves] == since[-len(token.moves) :]:
             since = []
         else:
             raise Unclear(f"{_quoted(token.text)} does not repeat the moves before it")
@@ -234,13 +246,23 @@ def without_fences(text: str) -> str:
     )
 
 
-def read_moves(text: str) -> str:
-    """The letters of a text that holds nothing but moves. Raises `Unclear` for any other."""
-    tokens = list(_tokens(text))
+def _read_steps(text: str) -> str:
+    tokens = _without_brackets(list(_tokens(text)))
     if not any(token.moves for token in tokens):
         raise Unclear("the answer holds no move")
     _check_numbers(tokens)
     return _join(_without_glosses([_with_counts(step) for step in _steps(tokens)]))
+
+
+def read_moves(text: str) -> str:
+    """The letters of a text that holds nothing but moves. Raises `Unclear` for any other."""
+    if total := _TOTAL.search(text):
+        listed = _read_steps(text[: total.start()])
+        if len(listed) == int(total[1]) > 1:
+            if total[2] == "steps":
+                raise Unclear(f"{_quoted(total[0])} may count the last move or all")
+            return listed
+    return _read_steps(text)
 
 
 def try_moves(text: str) -> str:

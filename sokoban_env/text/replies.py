@@ -86,9 +86,10 @@ def _choose(text: str, depth: int = 0) -> Candidate:
         held, end = _settle(held, new, text[end : new.start]), new.end
     if not held.moves:
         raise Unclear(held.reason)
-    if cues.retracts(text[held.end :]):
+    after = text[held.end :]
+    if cues.retracts(after):
         raise Unclear("the reply takes its answer back, and gives no other")
-    if cues.goes_on(text[held.end :]):
+    if cues.questions(after) or (held.rank < Rank.BOXED and cues.goes_on(after)):
         raise Unclear("the words after the answer question it or add to it")
     return held
 
