@@ -17,6 +17,7 @@ from sokoban_env.text.answers import (
 from sokoban_env.text.messages import spoken_text
 from sokoban_env.text.notation import NAMES, Unclear, without_fences
 
+MAX_MOVES = 10  # that an env plays of one reply, by default
 MAX_LENGTH = 20_000  # characters from the start of an answer to the end of its reply
 
 _MAX_NESTING = 2  # as in JSON within a tag within JSON
@@ -125,3 +126,13 @@ def parse_reply(reply: Any, strict: bool = False) -> list[int]:
 def write_reply(moves: str) -> str:
     """The reply that `rules_prompt` asks for, from the letters u, r, d and l in either case."""
     return f"<answer>{', '.join(NAMES[letter] for letter in moves.lower())}</answer>"
+
+
+def turn_info(reason: str, played: str) -> dict[str, Any]:
+    """What an env reports of a reply."""
+    return {
+        "action_is_valid": not reason,
+        "action_is_effective": bool(played),
+        "moves": played,
+        "invalid_reason": reason,
+    }

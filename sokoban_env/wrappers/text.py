@@ -8,30 +8,29 @@ import gymnasium as gym
 from sokoban_env.errors import SokobanError, check_integer
 from sokoban_env.lurd import LETTERS
 from sokoban_env.rules import UP
-from sokoban_env.text.replies import MAX_LENGTH, read_reply
+from sokoban_env.text.replies import MAX_LENGTH, MAX_MOVES, read_reply, turn_info
 from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
 
-def _report(reason: str, played: str) -> dict[str, Any]:
-    return {
-        "action_is_valid": not reason,
-        "action_is_effective": bool(played),
-        "moves": played,
-        "invalid_reason": reason,
-    }
-
-
 class TextActions(SokobanWrapper):
-    """An action is a reply with one or more moves, as `parse_reply` reads them. It never raises.
+    """An action is a reply with one or more moves, as `read_reply` reads them. It never raises.
 
-    It plays the first `max_moves`, and stops when the episode ends. Each move is a step of the
-    inner env, so rewards add up. An answer must be in the last `max_length` characters. A reply
-    without moves spends one step. `info` has "action_is_valid", "action_is_effective", and in
-    "moves" the letters of those that had an effect.
+    Each move is a step of the inner env, so rewards add up, and play stops when the episode ends.
+    An invalid reply spends one step. `info` has "action_is_valid", "invalid_reason",
+    "action_is_effective", and in "moves" the letters of those that had an effect.
+
+    Args:
+        max_moves: play only so many of a reply's moves.
+        max_length: an answer must be within so many characters of its reply's end.
+        strict: accept only the format that `rules_prompt` asks for.
     """
 
     def __init__(
-        self, env: Env, max_moves: int = 10, max_length: int = MAX_LENGTH, strict: bool = False
+        self,
+        env: Env,
+        max_moves: int = MAX_MOVES,
+        max_length: int = MAX_LENGTH,
+        strict: bool = False,
     ) -> None:
         super().__init__(env, max_moves=max_moves, max_length=max_length, strict=strict)
         self.strict = strict
@@ -45,7 +44,7 @@ class TextActions(SokobanWrapper):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | _report("", "")
+        return observation, info | turn_info("", "")
 
     def step(self, action: str) -> Step:
         moves, reason = read_reply(action, self.strict, self.max_length)
@@ -59,4 +58,4 @@ class TextActions(SokobanWrapper):
             played += LETTERS[direction] * (self.game.get_state().player != before)
             if terminated or truncated:
                 break
-        return observation, total, terminated, truncated, info | _report(reason, played)
+        return observation, total, terminated, truncated, info | turn_info(reason, played)

@@ -1,0 +1,50 @@
+"""A list of replies as one step of the compiled vector env."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from sokoban_env.errors import SokobanError
+from sokoban_env.kernels.games import DONE, PLAYER_CELL, SKIP, STAND, Games
+from sokoban_env.kernels.jit import Array
+from sokoban_env.lurd import LETTERS
+from sokoban_env.text.messages import message_text
+from sokoban_env.text.replies import MAX_LENGTH, MAX_MOVES, read_reply, turn_info
+
+
+def are_replies(actions: Any) -> bool:
+    """Whether a vector env's actions are replies, and not numbers."""
+    is_list = isinstance(actions, list | tuple) or np.ndim(actions) == 1
+    return is_list and any(message_text(each) is not None for each in actions)
+
+
+class VectorTurn:
+    """One reply for each game, played as `TextActions` plays it by default."""
+
+    def __init__(self, replies: Sequence[Any], games: Games) -> None:
+        if len(replies) != len(games.status):
+            raise SokobanError(f"{len(games.status)} envs need as many replies, not {len(replies)}")
+        self._games, self._played = games, [""] * len(replies)
+        self._answers = [read_reply(each, max_length=MAX_LENGTH) for each in replies]
+        self._has_ended = games.status[:, DONE] != 0  # these ignore their replies
+
+    def __iter__(self) -> Iterator[Array]:
+        """The moves for each call of `Games.advance`, which must come before the next is taken."""
+        plans = [[*map(LETTERS.index, each.moves[:MAX_MOVES])] or [STAND] for each in self._answers]
+        for at in range(max(map(len, plans))):
+            before = self._games.status[:, PLAYER_CELL].copy()
+            yield np.array([plan[at] if at < len(plan) else SKIP for plan in plans])
+            for slot in np.flatnonzero(self._games.status[:, PLAYER_CELL] != before):
+                self._played[slot] += LETTERS[plans[slot][at]]
+
+    def infos(self) -> dict[str, Array]:
+        """The `info` keys of `TextActions`, with Gymnasium's masks."""
+        turns = zip(self._answers, self._played, self._has_ended, strict=True)
+        each = [turn_info("" if ended else answer.reason, moves) for answer, moves, ended in turns]
+        infos = {}
+        for key, example in each[0].items():
+            kind = bool if isinstance(example, bool) else object
+            infos[key] = np.array([info[key] for info in each], kind)
+            infos[f"_{key}"] = np.ones(len(each), bool)
+        return infos
