@@ -30,5 +30,5 @@ while not ended:
 print(f"solved: {info['is_success']}\n")
 
 levels = LevelGenerator(**rooms, solution_moves=(2, 19)).levels(40, seed=0)
-for (low, high), band in evaluate(stand_in, levels, text=True).by_difficulty().items():
+for (low, high), band in evaluate(stand_in, levels, text=True, turns=1).by_difficulty().items():
     print(f"{low} to {high} moves: {band.solve_rate:.0%} of {len(band.levels)} levels")

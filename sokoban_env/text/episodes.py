@@ -3,12 +3,15 @@
 from typing import Any, TypeAlias
 
 import gymnasium as gym
+import numpy as np
 
 from sokoban_env.env import SokobanEnv
 from sokoban_env.errors import SokobanError
-from sokoban_env.level import Level, fit_board
+from sokoban_env.level import Level, crop_board, fit_board
+from sokoban_env.lurd import LETTERS
 from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.symbols import SymbolsLike
+from sokoban_env.symmetry import DIRECTION_MAPS, SYMMETRIES, transform_grid
 from sokoban_env.text.messages import message_text
 from sokoban_env.text.prompts import rules_prompt
 from sokoban_env.wrappers.text import TextActions
@@ -29,6 +32,15 @@ def text_env(
     return TextActions(gym.wrappers.TimeLimit(game, max_moves), max_moves, strict=strict)
 
 
+def _turned_back(given: Level, played: Level) -> dict[int, int]:
+    """A wrapper may turn or mirror a level. This maps the letters of moves back."""
+    for symmetry in range(SYMMETRIES):
+        turned = transform_grid(crop_board(given.board), symmetry)
+        if np.array_equal(turned, crop_board(played.board)):
+            return str.maketrans("".join(LETTERS[d] for d in DIRECTION_MAPS[symmetry]), LETTERS)
+    raise SokobanError(f"the env's wrappers changed the level {given.title!r}")
+
+
 class TextEpisode:
     """A level that is played by replies. While it is not over, the transcript ends with a prompt.
 
@@ -37,10 +49,9 @@ class TextEpisode:
 
     Attributes:
         level: the level as it was given.
-        start: the level as the env began it, which may be padded or turned.
         transcript: the prompts and replies, as chat messages.
         rewards: what the env paid for each reply.
-        moves: the letters of the moves that had an effect.
+        moves: the letters of the moves that had an effect, on the level as it was given.
         solved: whether they solved the level.
         seconds: how long the replies took.
         error: what ended the episode early, if a call to the model failed.
@@ -56,7 +67,7 @@ class TextEpisode:
         self._rules = rules_prompt(env) + f"\n{_ONLY_TURN}" * (turns == 1)
         fitted = Level.from_board(fit_board(level.board, game.shape, level.title), level.title)
         board = env.reset(seed=seed, options={"level": fitted})[0]
-        self.level, self.start = level, game.level
+        self.level, self._turn_back = level, _turned_back(level, game.level)
         self.solved = self.is_over = not game.get_state().empty_goals
         self.transcript = [{"role": "user", "content": f"{self._rules}\n\n{board}"}]
         self.rewards: list[float] = []
@@ -74,7 +85,7 @@ class TextEpisode:
         board, reward, terminated, truncated, info = self._env.step(text)
         self.transcript.append({"role": "assistant", "content": text})
         self.rewards.append(float(reward))
-        self.moves += info["moves"]
+        self.moves += info["moves"].translate(self._turn_back)
         self.solved = bool(info["is_success"])
         self.is_over = terminated or truncated or len(self.rewards) == self._turns
         if not self.is_over:
