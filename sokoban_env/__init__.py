@@ -1,5 +1,9 @@
 """Sokoban for Gymnasium. Importing this package registers `Sokoban-v0` and its presets."""
 
+from sokoban_env.curricula.adaptive import AdaptiveCurriculum, AdaptiveTeacher
+from sokoban_env.curricula.feed import LevelFeed
+from sokoban_env.curricula.source import LevelSource
+from sokoban_env.curricula.teacher import Outcomes, Teacher
 from sokoban_env.env import SokobanEnv
 from sokoban_env.errors import GenerationError, LevelError, LevelWarning, SokobanError
 from sokoban_env.exact import ExactTable
@@ -9,11 +13,15 @@ from sokoban_env.level import Level, Solution
 from sokoban_env.lurd import is_solution
 from sokoban_env.registration import register_envs
 from sokoban_env.rewards import Reward, Transition
+from sokoban_env.sources.arguments import make_feed
+from sokoban_env.sources.identity import level_id
 from sokoban_env.vector import SokobanVectorEnv
 from sokoban_env.wrappers import ExpertInfo, PushActions
 
 __version__ = "0.1.0"
 __all__ = [
+    "AdaptiveCurriculum",
+    "AdaptiveTeacher",
     "Curriculum",
     "DifficultyCurriculum",
     "ExactTable",
@@ -21,17 +29,23 @@ __all__ = [
     "GenerationError",
     "Level",
     "LevelError",
+    "LevelFeed",
     "LevelGenerator",
+    "LevelSource",
     "LevelWarning",
+    "Outcomes",
     "PushActions",
     "Reward",
     "SokobanEnv",
     "SokobanError",
     "SokobanVectorEnv",
     "Solution",
+    "Teacher",
     "Transition",
     "is_solution",
+    "level_id",
     "load_levels",
+    "make_feed",
     "mutate",
     "save_levels",
 ]

@@ -1,20 +1,25 @@
 """The Gymnasium environment."""
 
 import operator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
+from sokoban_env.controls import LevelControls
+from sokoban_env.curricula.feed import CurriculumLike
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
 from sokoban_env.kernels.jit import Array
-from sokoban_env.level import Level, board_text, pad_boards
+from sokoban_env.level import Level, board_text
 from sokoban_env.observations import Observer
 from sokoban_env.rendering.frames import draw_frame
 from sokoban_env.rendering.window import Window
 from sokoban_env.rewards import RewardLike, Scorer
 from sokoban_env.rules import SOLVED, goals_gained, move, survey
+from sokoban_env.shared_text import shareable
 from sokoban_env.sources.arguments import Levels, make_supply, reject_arguments
 from sokoban_env.specs import PlainSpec
 from sokoban_env.symbols import SymbolsLike
@@ -42,6 +47,19 @@ def check_action(action: Any, count: int) -> int:
             f"an action must be a whole number from 0 to {count - 1}, not {action!r}"
         )
     return number
+
+
+def check_state(state: Any, shape: tuple[int, int]) -> Array:
+    """Return a new board from a `State`, or raise unless it is one of this shape."""
+    if not isinstance(state, State) or len(state.cells) != shape[0] * shape[1]:
+        raise SokobanError("set_state needs the result of get_state on an env of this size")
+    return np.frombuffer(state.cells, np.uint8).reshape(shape).copy()
+
+
+def level_text(start: Level | Array | None, board: Array) -> str:
+    """A board as XSB text, with the decoration of the level that it started from."""
+    is_drawn = isinstance(start, Level) and start.matches(board)
+    return board_text(start.drawing(board) if is_drawn else board)  # type: ignore[union-attr]
 
 
 class Drawing(gym.Env[Any, Any]):
@@ -79,7 +97,7 @@ class Drawing(gym.Env[Any, Any]):
         return {**self.__dict__, "_window": None}
 
 
-class SokobanEnv(Drawing):
+class SokobanEnv(Drawing, LevelControls):
     """Push boxes until every goal holds one.
 
     Actions: `Discrete(4)`: 0 up, 1 right, 2 down, 3 left. Walking into a box pushes it.
@@ -95,12 +113,16 @@ class SokobanEnv(Drawing):
     End: terminated when every goal holds a box, which `info["is_success"]` repeats. `gym.make`
     truncates after `max_episode_steps`, 120 by default.
 
+    Info: "is_success"; "level_id", a number that identifies the episode's level; and with a
+    curriculum that has figures, those under "curriculum".
+
     Reset options: `{"level": text or Level}`, or `{"index": i}` to choose among `levels`.
 
     Args:
         size: (height, width) with the outer wall, each a number or a (low, high) range. With
             `levels`, the size to pad to; the default fits the largest.
         boxes: a number or a (low, high) range.
+        style: "default", or "puzzle" for tight rooms like those that people make.
         stage: a curriculum stage from 1 to 100. The default is the hardest.
         generator: a `LevelGenerator`, for its other settings.
         solution_moves, solution_pushes: a (low, high) range for a level's fewest moves or pushes.
@@ -108,6 +130,9 @@ class SokobanEnv(Drawing):
         split: "train", "valid" or "test", which never share a level.
         levels: a file, folder, zip, collection name or sequence of levels to draw from at random.
         exclude: levels never to start from, under any symmetry or placement.
+        level_weights: one number for each of `levels`, which is drawn in proportion to it.
+        curriculum: "adaptive", an `AdaptiveCurriculum`, or a `Teacher` of your own. It chooses each
+            episode's level, and hears how the episode went at the next reset.
         observation: see above.
         tile_size: pixels a cell in "rgb" observations.
         text_layout: of "text" observations: "grid", "spaced", "coordinates" or "both".
@@ -121,6 +146,7 @@ class SokobanEnv(Drawing):
         *,
         size: Size | None = None,
         boxes: Span | None = None,
+        style: str | None = None,
         stage: int | None = None,
         generator: LevelGenerator | None = None,
         solution_moves: Lengths | None = None,
@@ -129,6 +155,8 @@ class SokobanEnv(Drawing):
         split: str | None = None,
         levels: Levels | None = None,
         exclude: Levels | None = None,
+        level_weights: Sequence[float] | Array | None = None,
+        curriculum: CurriculumLike | None = None,
         observation: str = "propositions",
         tile_size: int = 8,
         text_layout: str = "grid",
@@ -145,38 +173,47 @@ class SokobanEnv(Drawing):
             1,
             levels=levels,
             exclude=exclude,
+            level_weights=level_weights,
+            curriculum=curriculum,
             generator=generator,
             stage=stage,
             size=size,
             boxes=boxes,
+            style=style,
             solution_moves=solution_moves,
             solution_pushes=solution_pushes,
             starts_per_room=starts_per_room,
             split=split,
         )
         self.shape = self.supply.shape
-        self.observation_space = self.observer.space(self.shape)
+        self.observation_space = shareable(self.observer.space(self.shape))
         self.action_space = gym.spaces.Discrete(4)
         self._board = np.zeros(self.shape, np.uint8)
         self._start: Level | Array | None = None
         self._player = self._empty_goals = 0
         self._standing_still = self._is_paid = False  # the bonus comes once an episode
+        self._steps, self._return, self._level_id = 0, 0.0, 0
+        self._is_same_level = False
         self._seeded_from: np.random.Generator | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        supply, choice = self.supply, self.supply.choice(options or {})
         super().reset(seed=seed)
+        if supply.curriculum:
+            outcome = [self._is_paid], [self._steps], [self._return]
+            supply.finish(_ONLY_SLOT, *map(np.array, outcome))
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
-            self.supply.seed(0, self.np_random)
-        level, index = self.supply.chosen_level(options or {})
-        if level:
-            board, self.supply.indices[0] = pad_boards(level.board, self.shape), index
+            supply.seed(0, self.np_random)
+        if choice:
+            board = choice.board if self._is_same_level else supply.assign(0, choice)
         else:
-            board = self.supply.take(_ONLY_SLOT, np.array([self._empty_goals]))[0]
+            board = supply.take(_ONLY_SLOT, np.array([self._empty_goals]))[0]
+        self._level_id = int(supply.ids[0])
         start = self.start_from(board)
-        self._start = level or board
+        self._start = choice.level if choice else supply.chosen.get(0, board)
         if self.render_mode == "human":
             self.render()
         return start
@@ -185,7 +222,20 @@ class SokobanEnv(Drawing):
         """The heart of `reset`, for a valid board of the env's shape."""
         self._start, self._board, self._is_paid = board, board.copy(), False
         self._player, self._empty_goals = survey(self._board.reshape(-1))
-        return self.observer(self._board), {"is_success": False}
+        self._steps, self._return = 0, 0.0
+        return self.observer(self._board), self._info(False)
+
+    @contextmanager
+    def same_level(self) -> Iterator[None]:
+        """For wrappers: a level given to `reset` within this is the current one in another form.
+
+        It keeps that level's id and index, and its outcome counts for that level.
+        """
+        before, self._is_same_level = self._is_same_level, True
+        try:
+            yield
+        finally:
+            self._is_same_level = before
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         direction = check_action(action, 4)
@@ -206,9 +256,20 @@ class SokobanEnv(Drawing):
             reward = scorer.score(*step).item()
         else:
             reward = scorer.table.item(events)
+        self._steps += 1
+        self._return += reward
         if self.render_mode == "human":
             self.render()
-        return self.observer(board), reward, solved, False, {"is_success": solved}
+        return self.observer(board), reward, solved, False, self._info(solved)
+
+    def _info(self, solved: bool) -> dict[str, Any]:
+        info = {"is_success": solved, "level_id": self._level_id}
+        curriculum = self.supply.curriculum
+        return (
+            info | {"curriculum": figures}
+            if curriculum and (figures := curriculum.figures())
+            else info
+        )
 
     @property
     def board(self) -> Array:
@@ -228,19 +289,16 @@ class SokobanEnv(Drawing):
         return int(self.supply.indices[0])
 
     @property
-    def stage(self) -> int | None:
-        return self.supply.stage
+    def level_id(self) -> int:
+        """The number that identifies that level, as in `info`; see `sokoban_env.level_id`."""
+        return self._level_id
 
-    def set_stage(self, stage: int) -> None:
-        """Generate at this curriculum stage from the next reset on."""
-        self.supply.set_stage(stage)
+    def set_next_level(self, level: Level | str | int | None) -> None:
+        """Play a `Level`, XSB text or an index into `levels` next, once. None takes that back.
 
-    def set_difficulty(self, moves: int | None, retry: float = 0.0) -> None:
-        """From the next reset on, start between half of `moves` and `moves` from the goal.
-
-        A level that was not solved is played again with the chance `retry`. None ends this.
+        Unlike a reset option, this also reaches the automatic resets of a vector env.
         """
-        self.supply.set_difficulty(moves, retry)
+        self.supply.set_next_levels({0: level})
 
     def get_state(self) -> State:
         """Snapshot the board, for search. Wrappers' state, such as the step count, is not in it."""
@@ -248,9 +306,7 @@ class SokobanEnv(Drawing):
 
     def set_state(self, state: State) -> Array:
         """Go back to a snapshot from an env of this size, and return its observation."""
-        if not isinstance(state, State) or len(state.cells) != self._board.size:
-            raise SokobanError("set_state needs the result of get_state on an env of this size")
-        self._board = np.frombuffer(state.cells, np.uint8).reshape(self.shape).copy()
+        self._board = check_state(state, self.shape)
         self._player, self._empty_goals = state.player, state.empty_goals
         self._is_paid = state.empty_goals == 0
         if self._start is None:
@@ -267,8 +323,7 @@ class SokobanEnv(Drawing):
         return {(key,): number % 4 for number, key in enumerate(keys)}
 
     def _text(self) -> str:
-        is_drawn = isinstance(self._start, Level) and self._start.matches(self._board)
-        return board_text(self.level.drawing(self._board) if is_drawn else self._board)
+        return level_text(self._start, self._board)
 
     def _frame(self) -> Array:
         return draw_frame(self._board)

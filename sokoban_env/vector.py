@@ -3,14 +3,16 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from sokoban_env.controls import LevelControls
+from sokoban_env.curricula.feed import CurriculumLike
 from sokoban_env.deadlocks.quick import safe_pushes
 from sokoban_env.deadlocks.watch import QUICK_TESTS, DeadlockWatch
 from sokoban_env.errors import SokobanError, check_choice, check_integer
@@ -19,25 +21,20 @@ from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
 from sokoban_env.kernels.games import DONE, EMPTY_GOALS, EVENTS, PLAYER_CELL, STEPS, Games, in_range
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.pushes import legal_pushes
-from sokoban_env.level import board_text, pad_boards
+from sokoban_env.level import Level
 from sokoban_env.observations import Observer
 from sokoban_env.registration import MAX_EPISODE_STEPS
-from sokoban_env.rendering.frames import draw_frame
 from sokoban_env.rewards import RewardLike, Scorer
 from sokoban_env.rules import PUSHED, SOLVED
+from sokoban_env.seeds import Seeds
 from sokoban_env.sources.arguments import Levels, make_supply, reject_arguments
 from sokoban_env.sources.pool import Pool
-from sokoban_env.sources.supply import NO_INDEX
+from sokoban_env.sources.supply import NO_INDEX, Choice
 from sokoban_env.specs import PlainSpec
+from sokoban_env.sub_envs import SubEnv, call_each, set_attribute
 from sokoban_env.symbols import SymbolsLike
 from sokoban_env.symmetry import Augmentation
 
-_OF_EACH_ENV = {
-    "action_masks": "action_masks",
-    "render": "render",
-    "board": "boards",
-    "level_index": "level_indices",
-}
 _ENDED, _IDLE = 1, 2  # as DONE; only the first is followed by a restart
 
 
@@ -45,7 +42,7 @@ def _one_for_each(name: str, value: Any, count: int) -> Sequence[Any]:
     if isinstance(value, str) or not isinstance(value, Sequence | np.ndarray):
         return [value] * count
     if len(value) != count:
-        raise SokobanError(f"the reset option {name!r} needs 1 value or {count}, not {len(value)}")
+        raise SokobanError(f"{name} needs 1 value or {count}, not {len(value)}")
     return list(value)
 
 
@@ -61,7 +58,7 @@ def _check_memory(count: int, observation_bytes: int) -> None:
         )
 
 
-class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
+class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
     """What `gym.make_vec` builds. It equals a `SyncVectorEnv` of `SokobanEnv`, step for step.
 
     It takes the arguments of `SokobanEnv`, and also:
@@ -78,6 +75,8 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         augment: give each level a random symmetry and placement.
         level_repeats: play each generated level this often, which saves generating.
 
+    All envs share one `curriculum`, where a `SyncVectorEnv` would have one for each.
+
     The reset options "level" and "index" take one value for all envs, or a list with one for each,
     in which None leaves the choice to the env.
     """
@@ -90,6 +89,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         *,
         size: Size | None = None,
         boxes: Span | None = None,
+        style: str | None = None,
         stage: int | None = None,
         generator: LevelGenerator | None = None,
         solution_moves: Lengths | None = None,
@@ -114,6 +114,8 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         augment: bool = False,
         level_repeats: int = 1,
         exclude: Levels | None = None,
+        level_weights: Sequence[float] | Array | None = None,
+        curriculum: CurriculumLike | None = None,
         disable_env_checker: bool | None = None,  # as gym.make has it; there is none to disable
         **unknown: Any,
     ) -> None:
@@ -134,12 +136,15 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             num_envs,
             levels=levels,
             exclude=exclude,
+            level_weights=level_weights,
+            curriculum=curriculum,
             generator=generator,
             stage=stage,
             repeats=level_repeats,
             sweep=sweep,
             size=size,
             boxes=boxes,
+            style=style,
             solution_moves=solution_moves,
             solution_pushes=solution_pushes,
             starts_per_room=starts_per_room,
@@ -150,7 +155,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         _check_memory(num_envs, math.prod(self.single_observation_space.shape or self.shape))
         unlimited = max_episode_steps in (None, -1)
         limit = 2**62 if unlimited else check_integer("max_episode_steps", max_episode_steps, 1)
-        self._games = Games(num_envs, self.shape, Scorer(reward), limit)
+        self.games = Games(num_envs, self.shape, Scorer(reward), limit)
         self._pushes = actions == "pushes"
         self._action_count = 4 * self.shape[0] * self.shape[1] if self._pushes else 4
         self.avoid_deadlocks, self._augment, self._sweep = avoid_deadlocks, augment, sweep
@@ -159,7 +164,9 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         self._watch = DeadlockWatch(tests) if end_on_deadlock else None
         self._penalty = float(deadlock_penalty)
         self._advisor = Advisor(self._pushes) if expert_info else None
-        self._seeded = np.zeros(num_envs, bool)
+        self._has_extras = sweep or expert_info or curriculum is not None
+        self.seeds = Seeds()
+        self._returns = np.zeros(num_envs)  # kept for a curriculum only
         self._everyone = np.ones(num_envs, bool)
         self._started = self._any_done = False
         self.single_action_space = gym.spaces.Discrete(self._action_count)
@@ -178,6 +185,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
         options = dict(options or {})
+        is_partial = "reset_mask" in options
         mask = np.array(options.pop("reset_mask", self._everyone))
         if mask.dtype != bool or mask.shape != (self.num_envs,):
             raise SokobanError(f"reset_mask must be {self.num_envs} booleans")
@@ -188,25 +196,25 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             raise SokobanError(f"seed must be one number or {self.num_envs}, not {len(seed)}")
         slots = np.flatnonzero(mask)
         chosen = self._chosen_starts(slots, options)
+        # Cutting some episodes short gives up on them. Starting all afresh says nothing of them.
+        self._finish(slots if is_partial else np.flatnonzero(self.games.status[:, DONE]))
+        self._returns[slots] = 0
         for slot in slots.tolist():
-            slot_seed = None if seed is None else seed[slot]
-            if slot_seed is not None or not self._seeded[slot]:
-                self.supply.seed(slot, seeding.np_random(slot_seed)[0])
-                self._seeded[slot] = True
+            if rng := self.seeds.for_reset(slot, None if seed is None else seed[slot]):
+                self.supply.seed(slot, rng)
         if self._sweep and mask.all() and isinstance(self.supply, Pool):
             self.supply.swept = 0
         self._restart(slots[~np.isin(slots, list(chosen))] if chosen else slots)
-        for slot, (board, index) in chosen.items():
-            self._games.load(np.array([slot]), board[None])
-            self.supply.indices[slot] = index
-        self._started = bool(self._games.status[:, PLAYER_CELL].all())
-        self._any_done = bool((self._games.status[:, DONE] == _ENDED).any())
+        for slot, choice in chosen.items():
+            self.games.load(np.array([slot]), self.supply.assign(slot, choice)[None])
+        self._started = bool(self.games.status[:, PLAYER_CELL].all())
+        self._any_done = bool((self.games.status[:, DONE] == _ENDED).any())
         infos = {"is_success": np.zeros(self.num_envs, bool), "_is_success": mask}
         self._describe(infos, mask)
-        return self.observer(self._games.boards), infos
+        return self.observer(self.games.boards), infos
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        actions, games = self._check(actions), self._games
+        actions, games = self._check(actions), self.games
         waiting = np.flatnonzero(games.status[:, DONE] == _ENDED) if self._any_done else None
         if waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"envs {waiting.tolist()} have ended and need a reset")
@@ -219,12 +227,17 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         if self._watch:
             self._end_deadlocked(self._watch, waiting, terminated, rewards)
         infos = {"is_success": solved, "_is_success": self._everyone.copy()}
+        if self.supply.curriculum:
+            self._returns += rewards
         if waiting is not None:
+            self._finish(waiting)
             self._restart(waiting)
         elif self._any_done and self.autoreset_mode is AutoresetMode.SAME_STEP:
             self._restart_at_once(terminated | truncated, infos)
-        if self._sweep or self._advisor:
+        if self._has_extras:
             self._describe(infos, self._everyone)
+        else:  # the same, with less in the way of the commonest step
+            infos["level_id"], infos["_level_id"] = self.supply.ids.copy(), infos["_is_success"]
         return self.observer(games.boards), rewards, terminated, truncated, infos
 
     def _check(self, given: Any) -> Array:
@@ -240,30 +253,38 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             f"not {given!r}"
         )
 
-    def _chosen_starts(self, slots: Array, options: dict[str, Any]) -> dict[int, tuple[Array, int]]:
-        """The board and the index that the options of `reset` give to some of these slots."""
-        if not options:
-            return {}
-        each = {name: _one_for_each(name, value, self.num_envs) for name, value in options.items()}
+    def _chosen_starts(self, slots: Array, options: dict[str, Any]) -> dict[int, Choice]:
+        """The levels that the options of `reset` give to some of these slots."""
+        each = {
+            name: _one_for_each(f"the reset option {name!r}", value, self.num_envs)
+            for name, value in options.items()
+        }
         chosen = {}
-        for slot in slots.tolist():
+        for slot in slots.tolist() if options else ():
             own = {name: values[slot] for name, values in each.items() if values[slot] is not None}
-            level, index = self.supply.chosen_level(own)
-            if level and self._sweep:
-                raise SokobanError("a sweep chooses its own levels; reset it without options")
-            if level:
-                chosen[slot] = pad_boards(level.board, self.shape), index
+            if choice := self.supply.choice(own):
+                chosen[slot] = choice
         return chosen
 
     def _describe(self, infos: dict[str, Any], envs: Array) -> None:
-        """Add the optional keys for the envs in a mask."""
+        """Add every key but "is_success", for the envs in a mask."""
+        ids = self.supply.ids
+        infos["level_id"] = ids.copy() if envs is self._everyone else ids * envs
+        infos["_level_id"] = envs.copy()
+        if self.supply.curriculum and (figures := self.supply.curriculum.figures()):
+            values = np.array([*figures.values()], float)[:, None].repeat(self.num_envs, 1)
+            masks = envs[None].repeat(len(figures), 0)
+            keys = *figures, *(f"_{name}" for name in figures)
+            columns = *(values if envs is self._everyone else values * envs), *masks
+            infos["curriculum"] = dict(zip(keys, columns, strict=True))
+            infos["_curriculum"] = envs.copy()
         if self._sweep:
             infos["level_index"], infos["_level_index"] = self.level_indices, envs.copy()
         if self._advisor:
             distances = np.zeros(self.num_envs, np.int64)
             optimal = np.zeros((self.num_envs, self._action_count), bool)
             for slot in np.flatnonzero(envs).tolist():
-                advice = self._advisor.advise(slot, self._games.boards[slot])
+                advice = self._advisor.advise(slot, self.games.boards[slot])
                 distances[slot], optimal[slot] = advice
             infos["distance"], infos["_distance"] = distances, envs.copy()
             infos["optimal_actions"], infos["_optimal_actions"] = optimal, envs.copy()
@@ -271,7 +292,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
     def _end_deadlocked(
         self, watch: DeadlockWatch, waiting: Array | None, terminated: Array, rewards: Array
     ) -> None:
-        status = self._games.status
+        status = self.games.status
         suspect = status[:, EVENTS] & (PUSHED | SOLVED) == PUSHED
         if not self._ends_quickly:  # like the wrapper, also notice a level that starts lost
             suspect |= status[:, STEPS] == 1
@@ -279,37 +300,47 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
             suspect[waiting] = False
         slots = np.flatnonzero(suspect)
         if len(slots):
-            boards = self._games.boards[slots]
+            boards = self.games.boards[slots]
             lost = watch.are_lost(slots, boards)
-            dead = slots[lost | ~self._masks(boards).any(1) if self._ends_quickly else lost]
+            dead = slots[lost | ~self.masks_of(boards).any(1) if self._ends_quickly else lost]
             terminated[dead] = status[dead, DONE] = True
             rewards[dead] += self._penalty
             self._any_done |= len(dead) > 0
 
+    def _finish(self, slots: Array) -> None:
+        if self.supply.curriculum:
+            status = self.games.status[slots]
+            solved = status[:, EVENTS] & SOLVED != 0
+            self.supply.finish(slots, solved, status[:, STEPS], self._returns[slots])
+            self._returns[slots] = 0
+
     def _restart(self, slots: Array) -> None:
-        boards = self.supply.take(slots, self._games.status[:, EMPTY_GOALS])
+        boards = self.supply.take(slots, self.games.status[:, EMPTY_GOALS])
         if self._augment and len(slots):
             boards = Augmentation(boards, self.supply.draw_seeds(slots)).boards
-        self._games.load(slots, boards)
+            for slot in self.supply.chosen.keys() & slots.tolist():  # no longer as they were drawn
+                del self.supply.chosen[slot]
+        self.games.load(slots, boards)
         if self._sweep:
-            self._games.status[slots[self.supply.indices[slots] == NO_INDEX], DONE] = _IDLE
+            self.games.status[slots[self.supply.indices[slots] == NO_INDEX], DONE] = _IDLE
 
     def _restart_at_once(self, ended: Array, infos: dict[str, Any]) -> None:
         slots = np.flatnonzero(ended)
         final = np.full(self.num_envs, None, object)
-        for slot, observation in zip(slots, self.observer(self._games.boards[slots]), strict=True):
+        for slot, observation in zip(slots, self.observer(self.games.boards[slots]), strict=True):
             final[slot] = observation
         infos["final_obs"], infos["_final_obs"] = final, ended
         infos["final_info"] = {"is_success": infos["is_success"], "_is_success": ended.copy()}
         self._describe(infos["final_info"], ended)
         infos["_final_info"], infos["is_success"] = ended.copy(), np.zeros(self.num_envs, bool)
+        self._finish(slots)
         self._restart(slots)
         self._any_done = False
 
     @property
     def boards(self) -> Array:
         """A copy of the (num_envs, height, width) cell flags."""
-        return self._games.boards.copy()
+        return self.games.boards.copy()
 
     @property
     def level_indices(self) -> Array:
@@ -317,44 +348,59 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array]):
         return self.supply.indices.copy()
 
     @property
+    def level_ids(self) -> Array:
+        """The id of each env's level, as in `infos["level_id"]`."""
+        return self.supply.ids.copy()
+
+    @property
     def swept(self) -> bool:
         """Whether a sweep has played every level to its end."""
         supply = self.supply
         is_dealt = isinstance(supply, Pool) and (supply.swept or 0) >= len(supply.boards)
-        return is_dealt and bool(self._games.status[:, DONE].all())
+        return is_dealt and bool(self.games.status[:, DONE].all())
 
-    @property
-    def stage(self) -> int | None:
-        return self.supply.stage
+    def set_next_levels(self, levels: Sequence[Level | str | int | None] | Array) -> None:
+        """Give each env the level of its next episode, once.
 
-    def set_stage(self, stage: int) -> None:
-        """Generate at this curriculum stage from each env's next reset on."""
-        self.supply.set_stage(stage)
+        Args:
+            levels: for each env a `Level`, XSB text or an index into `levels`; or None, which
+                leaves the env as it is.
+        """
+        each = enumerate(_one_for_each("set_next_levels", levels, self.num_envs))
+        self.supply.set_next_levels({slot: level for slot, level in each if level is not None})
 
-    def set_difficulty(self, moves: int | None, retry: float = 0.0) -> None:
-        """As `SokobanEnv.set_difficulty`, from each env's next reset on."""
-        self.supply.set_difficulty(moves, retry)
-
-    def get_attr(self, name: str) -> tuple[Any, ...]:
-        return self.call(name)
+    @cached_property
+    def sub_envs(self) -> list[SubEnv]:
+        """What stands for each single env in `call`, `get_attr` and `set_attr`."""
+        return [SubEnv(self, slot) for slot in range(self.num_envs)]
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """One result for each env, as from a `SyncVectorEnv`. A method is called once for all."""
-        result = getattr(self, _OF_EACH_ENV.get(name, name))
-        result = result(*arguments, **keywords) if callable(result) else result
-        is_split = name in _OF_EACH_ENV and result is not None
-        return tuple(result) if is_split else (result,) * self.num_envs
+        """Call each env's method, or read its attribute, as a `SyncVectorEnv` does."""
+        return tuple(call_each(self, name, range(self.num_envs), arguments, keywords))
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call`."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set each env's attribute: to one value, or to its own from a list or tuple.
+
+        Raises:
+            SokobanError: if the envs share the attribute, and it cannot be changed that way.
+        """
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        set_attribute(self, name, dict(enumerate(_one_for_each("set_attr", each, self.num_envs))))
 
     def action_masks(self) -> Array:
         """(num_envs, actions) booleans: the legal pushes, or all four moves."""
-        return self._masks(self._games.boards)
+        return self.masks_of(self.games.boards)
 
-    def _masks(self, boards: Array) -> Array:
+    def masks_of(self, boards: Array) -> Array:
+        """The same for any valid boards of the env's shape."""
         if not self._pushes:
             return np.ones((len(boards), 4), bool)
         return (safe_pushes if self.avoid_deadlocks else legal_pushes)(boards)
 
-    def render(self) -> tuple[Any, ...] | None:
-        if self.render_mode is None:
-            return None
-        return tuple(map(board_text if self.render_mode == "ansi" else draw_frame, self.boards))
+    def render(self) -> tuple[Any, ...]:
+        """Each env's frame or text."""
+        return self.call("render")

@@ -10,6 +10,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from sokoban_env.kernels.jit import Array
+from sokoban_env.sub_envs import call_each, info_of, set_attribute
 from sokoban_env.vector import SokobanVectorEnv
 
 _OPTIONAL_KEYS = ("level_index", "distance", "optimal_actions")
@@ -18,7 +19,9 @@ _OPTIONAL_KEYS = ("level_index", "distance", "optimal_actions")
 class SokobanVecEnv(VecEnv):
     """Takes the arguments of `SokobanVectorEnv`. It reports episodes, so it needs no VecMonitor.
 
-    All envs are one object, so `set_attr` and `env_method` reach them all, whatever the indices.
+    `get_attr`, `set_attr` and `env_method` work as on a `DummyVecEnv`. What the envs share, such as
+    the level weights, can only be changed for all of them; other indices raise a `SokobanError`.
+    With a curriculum, its figures are in the `info` of an episode's last step.
     """
 
     def __init__(self, num_envs: int, **settings: Any) -> None:
@@ -35,14 +38,17 @@ class SokobanVecEnv(VecEnv):
         names = {name for options in self._options for name in options}
         options = {name: [each.get(name) for each in self._options] for name in names}
         observations, batch_info = self.games.reset(seed=self._seeds, options=options)
-        self.reset_infos = self._infos(batch_info)
+        self.reset_infos = [info_of(batch_info, slot) for slot in range(self.num_envs)]
         self._reset_seeds()
         self._reset_options()
         self._returns[:] = self._lengths[:] = 0
         return observations
 
     def _infos(self, batch_info: dict[str, Any]) -> list[dict[str, Any]]:
-        infos: list[dict[str, Any]] = [{"is_success": False} for _ in range(self.num_envs)]
+        infos = [
+            {"is_success": False, "level_id": level_id, "TimeLimit.truncated": False}
+            for level_id in batch_info["level_id"].tolist()
+        ]
         for key in _OPTIONAL_KEYS:
             for info, value in zip(infos, batch_info.get(key, ()), strict=False):
                 info[key] = value
@@ -60,10 +66,10 @@ class SokobanVecEnv(VecEnv):
         infos: list[dict[str, Any]] = self._infos(batch_info)
         for slot in np.flatnonzero(dones).tolist():
             elapsed = time.monotonic() - self._started
-            self.reset_infos[slot], final = infos[slot], batch_info["final_info"]
+            self.reset_infos[slot] = infos[slot]
+            del self.reset_infos[slot]["TimeLimit.truncated"]
             infos[slot] = {
-                **{key: final[key][slot] for key in _OPTIONAL_KEYS if key in final},
-                "is_success": bool(final["is_success"][slot]),
+                **info_of(batch_info["final_info"], slot),
                 "terminal_observation": batch_info["final_obs"][slot],
                 "TimeLimit.truncated": not terminated[slot],
                 "episode": {
@@ -80,15 +86,16 @@ class SokobanVecEnv(VecEnv):
         self.games.close()
 
     def get_images(self) -> Sequence[Array | None]:
-        return self.games.render() or [None] * self.num_envs
+        return self.games.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def _slots(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name in ("board", "level_index"):
-            return self.env_method(attr_name, indices=indices)
-        return [getattr(self.games, attr_name)] * len(list(self._get_indices(indices)))
+        return [getattr(self.games.sub_envs[slot], attr_name) for slot in self._slots(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        setattr(self.games, attr_name, value)
+        set_attribute(self.games, attr_name, dict.fromkeys(self._slots(indices), value))
 
     def env_method(
         self,
@@ -98,9 +105,12 @@ class SokobanVecEnv(VecEnv):
         **method_kwargs: Any,
     ) -> list[Any]:
         began = time.perf_counter()
-        results = self.games.call(method_name, *method_args, **method_kwargs)
+        slots = self._slots(indices)
+        results = call_each(self.games, method_name, slots, method_args, method_kwargs)
+        if method_name == "reset":
+            self._returns[slots] = self._lengths[slots] = 0
         self.busy_seconds += time.perf_counter() - began
-        return [results[slot] for slot in self._get_indices(indices)]
+        return results
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None

@@ -29,9 +29,10 @@ def in_range(actions: Array, count: int) -> bool:
 
 
 @kernel
-def _load(games: Array, status: Array, slots: Array, boards: Array) -> None:
+def _load(games: Array, starts: Array, status: Array, slots: Array, boards: Array) -> None:
     for index in range(len(slots)):
         copy_into(games[slots[index]], boards[index])
+        copy_into(starts[slots[index]], boards[index])
         row = status[slots[index]]
         fill(row, 0)
         row[PLAYER_CELL], row[EMPTY_GOALS] = survey(boards[index])
@@ -82,17 +83,20 @@ def _route(
 
 
 class Games:
+    """`cells` holds each game's flat board, `starts` the one that it began with."""
+
     def __init__(self, count: int, shape: tuple[int, int], scorer: Scorer, step_limit: int) -> None:
-        self.cells = np.zeros((count, shape[0] * shape[1]), np.uint8)
+        self.cells, self.starts = np.zeros((2, count, shape[0] * shape[1]), np.uint8)
         self.status = np.zeros((count, 5), np.int64)
-        self._shape, self._scorer, self._step_limit = (count, *shape), scorer, step_limit
+        self._shape, self.scorer, self.step_limit = (count, *shape), scorer, step_limit
 
     @property
     def boards(self) -> Array:
         return self.cells.reshape(self._shape)
 
     def load(self, slots: Array, boards: Array) -> None:
-        _load(self.cells, self.status, slots, boards.reshape(len(slots), self.cells.shape[1]))
+        flat = boards.reshape(len(slots), self.cells.shape[1])
+        _load(self.cells, self.starts, self.status, slots, flat)
 
     def routes(self, pushes: Array) -> Array:
         """The moves that make one push in each game, as (longest route, games)."""
@@ -105,8 +109,8 @@ class Games:
 
     def advance(self, moves: Array, rewards: Array, solved: Array, truncated: Array) -> bool:
         """Step the games that have not ended, adding to `rewards`. Returns whether one ends now."""
-        scorer, status = self._scorer, self.status
-        arguments = self.cells, self._shape[2], status, moves, scorer.table, self._step_limit
+        scorer, status = self.scorer, self.status
+        arguments = self.cells, self._shape[2], status, moves, scorer.table, self.step_limit
         if not scorer.needs_boards:
             return _advance(*arguments, rewards, solved, truncated)
         active = np.flatnonzero((moves != SKIP) & (status[:, DONE] == 0))

@@ -1,14 +1,16 @@
 """From the arguments of an env to its supply of levels."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+from sokoban_env.curricula.feed import CurriculumLike, LevelFeed
 from sokoban_env.errors import SokobanError, check_integer
 from sokoban_env.files import PathLike
 from sokoban_env.formats import load_levels
 from sokoban_env.generation.generator import LevelGenerator, size_spans
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import InvalidLevel, Level, Solution, as_level
 from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.sources.fresh import FreshLevels
@@ -20,7 +22,7 @@ from sokoban_env.specs import from_fields
 Levels: TypeAlias = PathLike | Level | Iterable[Level | PathLike]
 
 SUPPLY_ARGUMENTS = {"size", "boxes", "stage", "generator", "levels", "split"}
-SUPPLY_ARGUMENTS |= {"solution_moves", "solution_pushes"}
+SUPPLY_ARGUMENTS |= {"solution_moves", "solution_pushes", "style"}
 _RENAMED = {
     "dim_room": "size=(height, width)",
     "num_boxes": "boxes",
@@ -63,7 +65,7 @@ def as_collection(levels: Levels) -> LevelCollection:
     return LevelCollection(map(_as_part, parts))
 
 
-def make_supply(
+def _plain_supply(
     slots: int,
     *,
     levels: Levels | None = None,
@@ -96,3 +98,37 @@ def make_supply(
     spans = None if size is None else size_spans(size, 3)
     shape = spans and (spans[0][1], spans[1][1])
     return Pool(slots, as_collection(levels), shape, held_out, split, sweep)
+
+
+def make_supply(
+    slots: int,
+    *,
+    curriculum: CurriculumLike | None = None,
+    level_weights: Sequence[float] | Array | None = None,
+    **levels: Any,
+) -> LevelSupply:
+    """The supply for so many envs, from the arguments of an env that concern its levels."""
+    if curriculum is not None and levels.get("sweep"):
+        raise SokobanError("sweep and curriculum both choose the levels; give one of them")
+    supply = _plain_supply(slots, **levels)
+    if level_weights is not None:
+        supply.set_weights(level_weights)
+    if curriculum is not None:
+        supply.curriculum = LevelFeed(curriculum, supply, slots)
+    return supply
+
+
+def make_feed(curriculum: CurriculumLike = "adaptive", seed: int = 0, **levels: Any) -> LevelFeed:
+    """A curriculum with no env, for trainers that ask for boards and play them elsewhere.
+
+    Args:
+        curriculum: as for `SokobanEnv`.
+        seed: with the outcomes reported, it decides every level.
+        levels: the arguments of `SokobanEnv` that say what levels there are, such as `size`,
+            `boxes`, `generator`, `levels`, `split` and `exclude`.
+    """
+    known = {*SUPPLY_ARGUMENTS, "exclude", "starts_per_room", "level_weights"}
+    reject_arguments({name: levels[name] for name in levels.keys() - known})
+    feed = LevelFeed(curriculum, make_supply(1, **levels))
+    feed.seed(seed)
+    return feed

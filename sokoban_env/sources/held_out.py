@@ -7,34 +7,30 @@ import numpy as np
 from sokoban_env.errors import GenerationError
 from sokoban_env.generation.generator import LevelGenerator
 from sokoban_env.kernels.jit import Array
-from sokoban_env.level import crop_board
+from sokoban_env.sources.identity import level_ids
 from sokoban_env.symmetry import SYMMETRIES, transform_grid
 
 _MAX_REDRAWS = 200
-
-
-def _key(board: Array) -> tuple[int, bytes]:
-    room = crop_board(board)
-    return len(room), room.tobytes()
 
 
 class HeldOut:
     """A set of boards, under every symmetry and placement."""
 
     def __init__(self, boards: Iterable[Array]) -> None:
-        self._keys = {_key(transform_grid(b, turn)) for b in boards for turn in range(SYMMETRIES)}
+        turned = (transform_grid(board, turn) for board in boards for turn in range(SYMMETRIES))
+        self._ids = {level_ids(board[None]).item() for board in turned}
 
     def __bool__(self) -> bool:
-        return bool(self._keys)
+        return bool(self._ids)
 
     def holds(self, boards: Array) -> Array:
-        if not self._keys:
+        if not self._ids:
             return np.zeros(len(boards), bool)
-        return np.array([_key(board) in self._keys for board in boards], bool)
+        return np.array([each in self._ids for each in level_ids(boards).tolist()], bool)
 
     def including(self, boards: Iterable[Array]) -> "HeldOut":
         both = HeldOut(boards)
-        both._keys |= self._keys
+        both._ids |= self._ids
         return both
 
     def redraw(

@@ -1,22 +1,24 @@
 """The level stream that single and vector envs share. `Pool` and `FreshLevels` fill it."""
 
 import copy
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from sokoban_env.curricula.feed import LevelFeed
 from sokoban_env.errors import SokobanError, check_choice, check_integer, check_share
-from sokoban_env.kernels.jit import Array, kernel
+from sokoban_env.kernels.jit import Array, light
 from sokoban_env.kernels.prng import next_bits
-from sokoban_env.level import Level, as_level
+from sokoban_env.level import Level, as_level, pad_boards
 from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.sources.held_out import HeldOut
+from sokoban_env.sources.identity import level_ids
 
 NO_INDEX = -1
 
 
-@kernel
+@light
 def _next_seeds(streams: Array, slots: Array, seeds: Array) -> None:
     for index in range(len(slots)):
         seeds[index] = next_bits(streams[slots[index] : slots[index] + 1])
@@ -28,63 +30,164 @@ def _draw(streams: Array, slots: Array) -> Array:
     return seeds
 
 
+class Choice(NamedTuple):
+    """A level that the user asked for, its padded board, and its place in `levels`."""
+
+    level: Level
+    board: Array
+    level_index: int
+
+
 class LevelSupply:
-    """One stream of boards for each slot. A stream depends only on its own seed."""
+    """One stream of boards for each slot, which is one env of a vector env.
+
+    Without a curriculum, a stream depends only on its own seed and settings.
+    """
 
     levels: LevelCollection | None = None
-    stage: int | None = None
-    difficulty: int | None = None
+    curriculum: LevelFeed | None = None
 
-    def __init__(self, slots: int, shape: tuple[int, int], held_out: HeldOut) -> None:
-        self.shape, self.held_out = shape, held_out
+    def __init__(
+        self, slots: int, shape: tuple[int, int], held_out: HeldOut, split: str | None
+    ) -> None:
+        self.shape, self.held_out, self.split = shape, held_out, split
+        self.slots = np.arange(slots)
         self.streams, self._retry_streams = np.zeros((2, slots), np.uint64)
-        self.indices = np.full(slots, NO_INDEX)  # of each slot's level in `levels`
-        self.retry = 0.0
-        self._last = np.zeros((0, *shape), np.uint8)  # each slot's start, while retries are on
+        self.stages, self._difficulties = np.zeros((2, slots), np.int64)  # 0 for none
+        self._retries, self._is_retrying = np.zeros(slots), False
+        self.upcoming: dict[int, Choice] = {}  # what `set_next_level` asked for
+        # Of each slot's episode:
+        self.ids, self.indices = np.zeros(slots, np.int64), np.full(slots, NO_INDEX)
+        self.chosen: dict[int, Level] = {}  # its level, if the user chose it
+        self._starts = np.zeros((slots, *shape), np.uint8)  # kept for a retry or the curriculum
+        self._has_start = np.zeros(slots, bool)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = copy.copy(self)
+        twin = memo[id(self)] = copy.copy(self)
         for name, value in vars(self).items():
-            if isinstance(value, np.ndarray) and value.flags.writeable:  # a pool is shared
+            is_array = isinstance(value, np.ndarray) and value.flags.writeable  # a pool is shared
+            if is_array or isinstance(value, dict):
                 setattr(twin, name, value.copy())
+        twin.curriculum = copy.deepcopy(self.curriculum, memo)
         return twin
+
+    @property
+    def stage(self) -> int | None:
+        """The first slot's."""
+        return int(self.stages[0]) or None
 
     def seed(self, slot: int, rng: np.random.Generator) -> None:
         self.streams[slot] = rng.integers(0, 2**64, dtype=np.uint64)
         self._retry_streams[slot] = ~self.streams[slot]
-        self._last[slot : slot + 1] = 0
+        self._has_start[slot] = False
+        if self.curriculum and slot == 0:
+            self.curriculum.seed(int(self.streams[0]))
 
-    def set_stage(self, stage: int) -> None:
+    def set_stage(self, stage: int, slots: Array) -> None:
         raise NotImplementedError
 
-    def set_difficulty(self, difficulty: int | None, retry: float) -> None:
-        self.retry = check_share("retry", retry)
-        self.difficulty = None if difficulty is None else check_integer("difficulty", difficulty, 1)
-        if bool(retry) != bool(len(self._last)):
-            self._last = np.zeros((len(self.streams) if retry else 0, *self.shape), np.uint8)
+    def set_difficulty(self, difficulty: int | None, retry: float, slots: Array) -> None:
+        if self.curriculum:
+            raise SokobanError(
+                "an env with curriculum= chooses its own levels; it takes no stage or difficulty, "
+                "and needs no CurriculumCallback"
+            )
+        retry = check_share("retry", retry)
+        moves = 0 if difficulty is None else check_integer("difficulty", difficulty, 1, 2**62)
+        self._has_start[slots] &= self._retries[slots] > 0
+        self.stages[slots], self._difficulties[slots], self._retries[slots] = 0, moves, retry
+        self._is_retrying = bool(self._retries.any())
+
+    def set_weights(self, weights: Sequence[float] | Array | None) -> None:
+        raise SokobanError("level weights need levels=")
+
+    def set_next_levels(self, levels: Mapping[int, Level | str | int | None]) -> None:
+        """Give slots a level or an index for their next episode. None takes that back."""
+        choices = {
+            slot: self.choice({"level" if isinstance(level, Level | str) else "index": level})
+            for slot, level in levels.items()
+            if level is not None
+        }
+        kept = {slot: each for slot, each in self.upcoming.items() if slot not in levels}
+        self.upcoming = kept | {slot: each for slot, each in choices.items() if each}
+
+    def choice(self, options: Mapping[str, Any]) -> Choice | None:
+        """The level that the options of one env's `reset` ask for, if any."""
+        for name in options:
+            check_choice("a reset option", name, ("level", "index"))
+        if not options:
+            return None
+        if "index" not in options:
+            level, index = as_level(options["level"]), NO_INDEX
+        elif self.levels is None or "level" in options:
+            raise SokobanError("a level's 'index' needs levels=, and no option 'level'")
+        else:
+            index = check_integer("index", options["index"], 0, len(self.levels) - 1)
+            level = self.levels[index]
+        return Choice(level, pad_boards(level.board, self.shape), index)
 
     def draw_seeds(self, slots: Array) -> Array:
         return _draw(self.streams, slots)
 
     def _next_boards(self, slots: Array) -> Array:
+        """Draw from these slots' streams, and set their `ids` and `indices`."""
         raise NotImplementedError
+
+    def sample(self, count: int, rng: np.random.Generator) -> Array:
+        """Boards for a curriculum, which leave the slots' streams alone."""
+        raise NotImplementedError
+
+    def assign(self, slot: int, choice: Choice) -> Array:
+        """Start a slot on the user's own choice, and return the board."""
+        self.ids[slot], self.indices[slot] = level_ids(choice.board[None])[0], choice.level_index
+        self.chosen[slot], self._has_start[slot] = choice.level, False
+        return choice.board
+
+    def finish(self, slots: Array, solved: Array, steps: Array, returns: Array) -> None:
+        """Tell the curriculum how these slots' episodes went, where it chose their levels."""
+        told = self._has_start[slots] & (steps > 0)
+        if self.curriculum and told.any():
+            self._has_start[slots] = False
+            boards = self._starts[slots[told]]
+            self.curriculum.report_soon(boards, solved[told], steps[told], returns[told])
 
     def take(self, slots: Array, empty_goals: Array) -> Array:
         """The next board of these slots. `empty_goals` says how every slot's last episode ended."""
-        if not self.retry:
-            return self._next_boards(slots)
-        again = (empty_goals[slots] > 0) & self._last[slots].any((1, 2))
-        again[again] = _draw(self._retry_streams, slots[again]) < self.retry * 2.0**64
-        self._last[slots[~again]] = self._next_boards(slots[~again])
-        return np.asarray(self._last[slots])
+        if not (self.upcoming or self.chosen):
+            return self._take(slots, empty_goals)
+        boards = np.zeros((len(slots), *self.shape), np.uint8)
+        is_free = np.ones(len(slots), bool)
+        for row, slot in enumerate(slots.tolist()):
+            self.chosen.pop(slot, None)
+            if slot in self.upcoming:
+                boards[row], is_free[row] = self.assign(slot, self.upcoming.pop(slot)), False
+        boards[is_free] = self._take(slots[is_free], empty_goals)
+        return boards
 
-    def chosen_level(self, options: Mapping[str, Any]) -> tuple[Level | None, int]:
-        """The level that the options of one env's `reset` ask for, if any, and its index."""
-        for name in options:
-            check_choice("a reset option", name, ("level", "index"))
-        if "index" not in options:
-            return as_level(options["level"]) if "level" in options else None, NO_INDEX
-        if self.levels is None or "level" in options:
-            raise SokobanError("the reset option 'index' needs levels=, and no option 'level'")
-        index = check_integer("index", options["index"], 0, len(self.levels) - 1)
-        return self.levels[index], index
+    def _take(self, slots: Array, empty_goals: Array) -> Array:
+        if self.curriculum:
+            boards = self._starts[slots] = self.curriculum.choose(len(slots))
+            self.ids[slots] = ids = level_ids(boards)
+            self.indices[slots], self._has_start[slots] = self.find(ids), True
+            return boards
+        if not self._is_retrying:
+            return self._next_boards(slots)
+        again = (empty_goals[slots] > 0) & self._has_start[slots] & (self._retries[slots] > 0)
+        chances = self._retries[slots[again]]
+        again[again] = _draw(self._retry_streams, slots[again]) < chances * 2.0**64
+        self._starts[slots[~again]] = self._next_boards(slots[~again])
+        self._has_start[slots] = True
+        return np.asarray(self._starts[slots])
+
+    def find(self, ids: Array) -> Array:
+        """Where the levels with these ids stand in `levels`, or NO_INDEX."""
+        return np.full(len(ids), NO_INDEX)
+
+    @property
+    def level_indices(self) -> Array:
+        """The places in `levels` that can be drawn."""
+        return np.zeros(0, np.int64)
+
+    def boards_at(self, indices: Array) -> Array:
+        """The boards at some of those places."""
+        raise SokobanError("a level's index needs levels=")

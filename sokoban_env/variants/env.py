@@ -8,7 +8,7 @@ import numpy as np
 from sokoban_env.env import Drawing, check_action
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.kernels.jit import Array
-from sokoban_env.level import Level, VariantLevel, board_text, pad_boards
+from sokoban_env.level import Level, VariantLevel, board_text
 from sokoban_env.nine_actions import action_info, action_names
 from sokoban_env.observations import Observer
 from sokoban_env.rendering.frames import draw_frame
@@ -16,6 +16,7 @@ from sokoban_env.rendering.sprites import recolour
 from sokoban_env.rewards import Reward, RewardLike, Scorer
 from sokoban_env.rules import BOX, MOVED, PLAYER, PUSHED, SOLVED
 from sokoban_env.sources.arguments import SUPPLY_ARGUMENTS, make_supply, reject_arguments
+from sokoban_env.sources.identity import level_ids
 from sokoban_env.sources.pool import Pool
 from sokoban_env.variants.fixed_targets import FixedTargets
 from sokoban_env.variants.game import Game
@@ -30,8 +31,9 @@ class VariantEnv(Drawing):
     """A variant with gym-sokoban's actions. It is no `SokobanEnv`, so what assumes the plain
     rules refuses it.
 
-    It takes the arguments of `SokobanEnv` but `exclude` and `starts_per_room`; `observation` is
-    "propositions" or "rgb". Beside the reset option "level" or "index" may go "box_mapping", for
+    It takes the arguments of `SokobanEnv` but `exclude`, `starts_per_room`, `level_weights` and
+    `curriculum`; `observation` is "propositions" or "rgb".
+    Beside the reset option "level" or "index" may go "box_mapping", for
     fixed targets, or "second_player".
     """
 
@@ -77,9 +79,9 @@ class VariantEnv(Drawing):
     @property
     def level(self) -> Level:
         """The start, less any second player. It is marked, so that solvers refuse it."""
-        board = self.game.board & ~np.uint8(BOX | PLAYER) | self._start & BOX
-        board.flat[self._first_player] |= PLAYER
-        return VariantLevel(board_text(board), self.variant)
+        if self._game is None:
+            raise gym.error.ResetNeeded("call reset first")
+        return VariantLevel(board_text(self._start), self.variant)
 
     def _new_game(self, options: dict[str, Any]) -> Game:
         supply: Any = self._supply
@@ -90,11 +92,11 @@ class VariantEnv(Drawing):
         }
         if isinstance(options.get("level"), VariantLevel):
             options["level"] = str(options["level"])
-        level = supply.chosen_level(options)[0]
-        if level and level.boxes > self._boxes and self._kind is FixedTargets:
+        choice = supply.choice(options)
+        if choice and choice.level.boxes > self._boxes and self._kind is FixedTargets:
             raise SokobanError(f"this env's observations have room for {self._boxes} boxes")
-        if level:
-            return self._kind.from_board(pad_boards(level.board, self.shape), self.np_random, **own)
+        if choice:
+            return self._kind.from_board(choice.board, self.np_random, **own)
         if own:
             raise SokobanError(f"the reset option {min(own)!r} needs 'level' or 'index'")
         if isinstance(supply, Pool):
@@ -112,10 +114,12 @@ class VariantEnv(Drawing):
     ) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         self._game, self._is_paid = self._new_game(dict(options or {})), False
-        self._start, self._first_player = self._game.board.copy(), self._game.player
+        self._start = self._game.board & ~np.uint8(PLAYER)
+        self._start.flat[self._game.player] |= PLAYER
+        self.level_id = int(level_ids(self._start[None])[0])
         if self.render_mode == "human":
             self.render()
-        return self._observe(), {"is_success": False, **action_info(self._names[0], False, False)}
+        return self._observe(), self._info(False, 0, 0)
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         action, game = check_action(action, len(self._names)), self.game
@@ -124,10 +128,13 @@ class VariantEnv(Drawing):
             events, self._is_paid = events | SOLVED, True
         step = before[None], np.array([action]), game.board[None], np.array([events])
         reward = self._scorer.score(*step).item()
-        info = action_info(self._names[action], bool(events & MOVED), bool(events & PUSHED))
         if self.render_mode == "human":
             self.render()
-        return self._observe(), reward, solved, False, {"is_success": solved, **info}
+        return self._observe(), reward, solved, False, self._info(solved, action, events)
+
+    def _info(self, solved: bool, action: int, events: int) -> dict[str, Any]:
+        info = action_info(self._names[action], bool(events & MOVED), bool(events & PUSHED))
+        return {"is_success": solved, "level_id": self.level_id, **info}
 
     def _text(self) -> str:
         return board_text(self.game.board)

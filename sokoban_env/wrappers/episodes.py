@@ -25,10 +25,9 @@ class RandomSymmetry(SokobanWrapper):
     ) -> tuple[Array, dict[str, Any]]:
         self.env.reset(seed=seed, options=options)
         board = Augmentation(self.game.board[None], self.np_random).boards[0]
-        index = self.game.level_index
-        start = self.env.reset(options={"level": Level.from_board(board, self.game.level.title)})
-        self.game.supply.indices[0] = index
-        return start
+        turned = Level.from_board(board, self.game.level.title)
+        with self.game.same_level():
+            return self.env.reset(options={"level": turned})
 
 
 class EndOnDeadlock(SokobanWrapper):

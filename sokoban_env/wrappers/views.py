@@ -8,6 +8,7 @@ from sokoban_env.generation.generator import size_spans
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import pad_boards
 from sokoban_env.observations import centred, whole_radius
+from sokoban_env.shared_text import shareable
 from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
 
@@ -37,7 +38,7 @@ class PadObservation(View):
         self.view(self.game.board[None])  # raises now if the board is larger
         self.moves_cells = self._shape != self.game.shape
         self._warn_if_misnumbered()
-        self.observation_space = self.game.observer.space(self._shape)
+        self.observation_space = shareable(self.game.observer.space(self._shape))
 
     def view(self, boards: Array) -> Array:
         return pad_boards(boards, self._shape)
@@ -53,7 +54,7 @@ class PlayerCentred(View):
         whole = whole_radius(self.game.shape)
         self.radius = check_integer("radius", whole if radius is None else radius, 1, 255)
         side = 2 * self.radius + 1
-        self.observation_space = self.game.observer.space((side, side))
+        self.observation_space = shareable(self.game.observer.space((side, side)))
         self._warn_if_misnumbered()
 
     def view(self, boards: Array) -> Array:

@@ -17,6 +17,7 @@ SETTINGS = {
         "observation": "planes",
     },
     "by difficulty": {"size": (6, 6), "boxes": 1, "solution_moves": (1, 4), "starts_per_room": 3},
+    "puzzles": {"size": (6, 6), "boxes": 1, "style": "puzzle", "solution_pushes": (1, 2)},
     "deadlock reward": {"size": (6, 6), "boxes": 1, "reward": "tabular", "observation": "rgb"},
     "own reward": {"size": (5, 5), "reward": lambda step: step.after.sum() + step.pushed},
 }

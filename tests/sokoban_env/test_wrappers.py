@@ -57,7 +57,8 @@ def test_deadlock_aware_masks_and_endings():
     _, reward, terminated, _, info = env.step(box)
     assert (reward, terminated, info["deadlock"]) == (pytest.approx(-5.3), True, "dead-squares")
     env.reset()
-    assert env.step(box + 1)[2:] == (False, False, {"is_success": False, "deadlock": ""})
+    info = {"is_success": False, "level_id": env.unwrapped.level_id, "deadlock": ""}
+    assert env.step(box + 1)[2:] == (False, False, info)
 
 
 @given(seeds, st.integers(0, 7), st.integers(0, 3))

@@ -1,0 +1,224 @@
+"""`curriculum="adaptive"`: easy starts, then replay and mutation of what is sometimes solved.
+
+Replay follows Prioritized Level Replay (Jiang et al. 2021) with the learnability of Rutherford et
+al. (2024) as its score, and mutation follows ACCEL (Parker-Holder et al. 2022).
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from sokoban_env.curricula.replay import ReplayBuffer, draw_rows, learnability
+from sokoban_env.curricula.source import LevelSource
+from sokoban_env.curricula.teacher import Outcomes
+from sokoban_env.errors import SokobanError, check_choice, check_integer, check_share
+from sokoban_env.kernels.jit import Array
+from sokoban_env.level import check_boards
+from sokoban_env.sources.identity import level_ids
+from sokoban_env.specs import setting
+
+_VERSION = 1
+_PUSHES = np.array([1, 2, 3, 4, 6, 8, 11, 16, 24])  # of the easy starts on each rung of a ladder
+# Where a level came from: a rung, or one of these. Each origin has a solve rate.
+_NEW, _REPLAYED, _MUTANT = range(len(_PUSHES), len(_PUSHES) + 3)
+_ORIGINS, _UNKNOWN = _MUTANT + 1, -1
+
+_RATE_EPISODES = 200  # an origin's solve rate is the mean of about so many
+_SHARE_EPISODES = 1000  # and its share of episodes, of so many
+_PRIOR_FAILURES = 4  # so that one lucky episode does not look like mastery
+_LEAST_FULL_SHARE = 0.03  # of levels that are no easy starts, to notice when they get solved
+_CURIOSITY = 0.2  # the weight of a rung that is never solved, above one that always is
+_MASTERY = 0.9  # easy starts fade out as the hardest of them passes this solve rate
+_FULL_WEIGHT = 256  # replay fades out below this total weight, or a few levels would be overplayed
+_LEAST_UPDATE = 32  # outcomes; more for a large buffer, whose weights take longer to compute
+_MOST_UNREPORTED = 2**17  # levels whose origin is remembered until their outcome comes
+
+
+@dataclass(frozen=True)
+class AdaptiveCurriculum:
+    """The settings of `curriculum="adaptive"`. Pass one as `curriculum` to change them.
+
+    Only `mutation_search` uses a search. With `easy_starts=False` and `mutation=0`, the curriculum
+    plays nothing but the env's own levels, and chooses them by outcomes alone.
+    """
+
+    replay: float = setting(0.6, "the most that replayed levels and mutants make up of episodes")
+    mutation: float = setting(0.2, "the share of replays that play a mutant; 0 for replay only")
+    mutation_search: float = setting(
+        0.0, "the share of mutants that a search makes, which is slow but also adds walls"
+    )
+    easy_starts: bool = setting(True, "start near the goal while the agent solves few levels")
+    easy_until: float = setting(0.5, "the solve rate on new levels at which easy starts end")
+    capacity: int = setting(16_384, "the most levels that are remembered")
+    kind: Literal["adaptive"] = setting("adaptive", "tells the curricula apart in a stored run")
+
+    def __post_init__(self) -> None:
+        for name in ("replay", "mutation", "mutation_search", "easy_until"):
+            check_share(name, getattr(self, name))
+        check_choice("easy_starts", self.easy_starts, (True, False))
+        check_choice("kind", self.kind, ("adaptive",))
+        check_integer("capacity", self.capacity, 2 * _LEAST_UPDATE, 2**24)
+        if self.replay == 1:
+            raise SokobanError("replay must be below 1, or no new level would be seen")
+
+
+class AdaptiveTeacher:
+    """The `Teacher` behind `curriculum="adaptive"`. Pass one to several envs to share it.
+
+    Args:
+        settings: an `AdaptiveCurriculum`; the default one if None.
+    """
+
+    batched = True
+
+    def __init__(self, settings: AdaptiveCurriculum | None = None) -> None:
+        self.settings = settings or AdaptiveCurriculum()
+        self._buffer = ReplayBuffer(self.settings.capacity)
+        self._rates, self._episodes = np.zeros(_ORIGINS), np.zeros(_ORIGINS, np.int64)
+        self._shares = np.zeros(_ORIGINS)  # of recent episodes
+        self._unreported: dict[int, list[int]] = {}  # by id, the origins of episodes under way
+        self._unreported_count = 0
+        self._waiting: dict[str, Array] = {}  # outcomes for the next update, by column
+        self._refresh()
+
+    def _easy_share(self) -> float:
+        rate, until = self._rates[_NEW], self.settings.easy_until
+        if not self.settings.easy_starts or rate >= until:
+            return 0.0
+        left_to_learn = min((1 - self._rates[:_NEW].min()) / (1 - _MASTERY), 1)
+        return float(min(1 - rate / until, 1 - _LEAST_FULL_SHARE) * left_to_learn)
+
+    def _refresh(self) -> None:
+        """Work out what follows from the solve rates and the buffer."""
+        rates, self._easy = self._rates[:_NEW], self._easy_share()
+        below = np.concatenate([[1], rates[:-1]])
+        # An untried rung counts as never solved, so the ladder is climbed one rung at a time.
+        weights = learnability(rates) + _CURIOSITY * below * (1 - rates) + 1e-4
+        self._rung_chances = weights / weights.sum()
+        self._buffer.reweigh(self._rates[_NEW])
+        self._figures = {
+            "episodes": float(self._episodes.sum()),
+            "easy_share": float(self._shares[:_NEW].sum()),
+            "replay_share": float(self._shares[_REPLAYED]),
+            "mutant_share": float(self._shares[_MUTANT]),
+            "easy_pushes": float((self._rung_chances * _PUSHES).sum()),
+            "new_solve_rate": float(self._rates[_NEW]),
+            "replay_solve_rate": float(self._rates[_REPLAYED]),
+            "mutant_solve_rate": float(self._rates[_MUTANT]),
+            "buffer_levels": float(len(self._buffer)),
+            "buffer_weight": float(self._buffer.weights.sum()),
+        }
+
+    def figures(self) -> dict[str, float]:
+        """Where recent episodes came from, how they went, and what the buffer holds."""
+        return self._figures.copy()
+
+    def _origin_chances(self, source: LevelSource) -> Array:
+        most_levels = min(self.settings.capacity, len(source.level_indices) or np.inf)
+        enough = min(_FULL_WEIGHT, most_levels / 16)
+        replay = self.settings.replay * min(self._figures["buffer_weight"] / enough, 1)
+        mutants = replay * self.settings.mutation
+        full = np.array([1 - replay, replay - mutants, mutants])
+        return np.concatenate([self._easy * self._rung_chances, (1 - self._easy) * full])
+
+    def choose(self, count: int, source: LevelSource) -> Array:
+        """Return (count, height, width) boards."""
+        rng, buffer = source.rng, self._buffer
+        if len(buffer) and buffer.boards.shape[1:] != source.shape:
+            raise SokobanError(
+                f"the curriculum has levels of size {buffer.boards.shape[1:]}, not {source.shape}"
+            )
+        origins = draw_rows(np.cumsum(self._origin_chances(source)), count, rng)
+        boards = np.zeros((count, *source.shape), np.uint8)
+        if len(easy := np.flatnonzero(origins < _NEW)):
+            boards[easy] = source.easy_starts(_PUSHES[origins[easy]])
+        if len(known := np.flatnonzero(origins > _NEW)):
+            boards[known] = buffer.boards[draw_rows(buffer.totals, len(known), rng)]
+        if len(mutants := np.flatnonzero(origins == _MUTANT)):
+            is_searched = rng.random(len(mutants)) < self.settings.mutation_search
+            for search in (False, True):
+                if len(rows := mutants[is_searched == search]):
+                    boards[rows] = source.mutate(boards[rows], search)
+        origins[~source.allows(boards)] = _NEW
+        if len(new := np.flatnonzero(origins == _NEW)):
+            boards[new] = source.draw(len(new))
+        self._expect(level_ids(boards).tolist(), origins.tolist())
+        return boards
+
+    def _expect(self, ids: list[int], origins: list[int]) -> None:
+        if self._unreported_count > _MOST_UNREPORTED:
+            self._unreported, self._unreported_count = {}, 0
+        for level_id, origin in zip(ids, origins, strict=True):
+            self._unreported.setdefault(level_id, []).append(origin)
+        self._unreported_count += len(ids)
+
+    def _origin_of(self, level_id: int) -> int:
+        if not (origins := self._unreported.get(level_id)):
+            return _UNKNOWN
+        if len(origins) == 1:
+            del self._unreported[level_id]
+        self._unreported_count -= 1
+        return origins.pop(0)
+
+    def observe(self, outcomes: Outcomes) -> None:
+        """Take outcomes in. They take effect in groups of 32 or more."""
+        waiting = {
+            "boards": outcomes.boards,
+            "ids": outcomes.level_ids,
+            "solved": outcomes.solved,
+            "scores": np.full(len(outcomes), np.nan)
+            if outcomes.scores is None
+            else outcomes.scores,
+            "origins": np.array([*map(self._origin_of, outcomes.level_ids.tolist())], np.int64),
+        }
+        for name, earlier in self._waiting.items():
+            waiting[name] = np.concatenate([earlier, waiting[name]])
+        size = self.settings.capacity // 2  # the most that the buffer takes at once
+        while len(waiting["ids"]) >= max(_LEAST_UPDATE, len(self._buffer) // 128):
+            self._update(**{name: column[:size] for name, column in waiting.items()})
+            waiting = {name: column[size:] for name, column in waiting.items()}
+        self._waiting = waiting
+
+    def _update(
+        self, boards: Array, ids: Array, solved: Array, scores: Array, origins: Array
+    ) -> None:
+        is_known = origins != _UNKNOWN
+        counts = np.bincount(origins[is_known], minlength=_ORIGINS)
+        wins = np.bincount(origins[is_known & solved], minlength=_ORIGINS)
+        remembered = np.minimum(self._episodes + _PRIOR_FAILURES, _RATE_EPISODES)
+        self._rates = (remembered * self._rates + wins) / (remembered + counts)
+        recent = min(int(self._episodes.sum()), _SHARE_EPISODES)
+        self._shares = (recent * self._shares + counts) / max(recent + counts.sum(), 1)
+        self._episodes += counts
+        # An easy start is not worth a place: another like it costs next to nothing.
+        if (kept := ~is_known | (origins >= _NEW)).any():
+            self._buffer.record(boards[kept], ids[kept], solved[kept], scores[kept])
+        self._refresh()
+
+    def state_dict(self) -> dict[str, Any]:
+        """All that the teacher has learnt, as dicts, numbers and arrays, with a version."""
+        unreported = [(key, origin) for key, each in self._unreported.items() for origin in each]
+        return {
+            "version": _VERSION,
+            "rates": self._rates.copy(),
+            "shares": self._shares.copy(),
+            "episodes": self._episodes.copy(),
+            "unreported": np.array(unreported, np.int64).reshape(-1, 2),
+            "waiting": {name: column.copy() for name, column in self._waiting.items()},
+            "buffer": self._buffer.state_dict(),
+        }
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Go back to a `state_dict`. If that raises, nothing has changed."""
+        check_integer("the version of an adaptive curriculum", state["version"], 1, _VERSION)
+        new = AdaptiveTeacher(self.settings)
+        new._rates[:], new._shares[:] = state["rates"], state["shares"]
+        new._episodes[:] = state["episodes"]
+        new._expect(*state["unreported"].T.tolist())
+        new._waiting = {name: np.array(column) for name, column in state["waiting"].items()}
+        if new._waiting:
+            check_boards(new._waiting["boards"])
+        new._buffer.load_state_dict(state["buffer"])
+        new._refresh()
+        vars(self).update(vars(new))

@@ -1,0 +1,190 @@
+"""A teacher at work on one set of levels. Envs and trainers both get their boards through this."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sokoban_env.curricula.adaptive import AdaptiveCurriculum, AdaptiveTeacher
+from sokoban_env.curricula.source import LevelSource, Stock, Supply
+from sokoban_env.curricula.teacher import Outcomes, Teacher
+from sokoban_env.errors import SokobanError, check_integer
+from sokoban_env.generation.curriculum import AnyCurriculum
+from sokoban_env.kernels.jit import Array
+from sokoban_env.level import Level, as_board, as_level, check_boards, pad_boards
+from sokoban_env.sources.identity import level_ids
+from sokoban_env.specs import from_fields
+
+CurriculumLike: TypeAlias = str | AdaptiveCurriculum | Mapping[str, Any] | Teacher
+
+_VERSION = 1
+
+
+def _as_teacher(curriculum: Any) -> Any:
+    if isinstance(curriculum, Mapping):  # from a spec's JSON
+        curriculum = from_fields(AdaptiveCurriculum, curriculum)
+    if isinstance(curriculum, AdaptiveCurriculum):
+        return AdaptiveTeacher(curriculum)
+    if isinstance(curriculum, str) and curriculum == "adaptive":
+        return AdaptiveTeacher()
+    if isinstance(curriculum, Teacher) and not isinstance(curriculum, type):
+        return curriculum
+    is_staged = isinstance(curriculum, AnyCurriculum)
+    raise SokobanError(
+        'curriculum must be "adaptive", an AdaptiveCurriculum, or an object with the methods '
+        f"choose(count, source) and observe(outcomes), not {curriculum!r}"
+        + "; that one works from outside the env, through apply(env)"
+        * is_staged
+    )
+
+
+def _column(name: str, values: Any, count: int, dtype: type) -> Any:
+    try:
+        column: Array = np.array(values, dtype)
+    except (TypeError, ValueError) as error:
+        raise SokobanError(f"{name} must be numbers: {error}") from error
+    if column.shape != (count,):
+        raise SokobanError(f"{name} needs one value for each of {count} boards, not {column.shape}")
+    return column
+
+
+class LevelFeed:
+    """A running curriculum: an env's `curriculum` attribute, and what `make_feed` returns.
+
+    Attributes:
+        teacher: the object that chooses the levels.
+        source: the `LevelSource` that it draws on.
+    """
+
+    def __init__(self, curriculum: CurriculumLike, supply: Supply, envs: int = 1) -> None:
+        self._stocks = {name: Stock(supply.shape) for name in ("levels", "rooms", "chosen")}
+        self.teacher, self.source = _as_teacher(curriculum), LevelSource(supply, self._stocks)
+        self._supply = supply
+        self._batch = envs // 2 if getattr(self.teacher, "batched", False) else 0
+        self._ended: list[Sequence[Array]] = []  # arguments for the next `report`
+
+    def seed(self, seed: int) -> None:
+        """Restart the random numbers. What the teacher has learnt stays."""
+        self.source.rng = np.random.default_rng(check_integer("seed", seed, 0))
+        for stock in self._stocks.values():
+            stock.boards = stock.boards[:0]
+
+    def _as_boards(self, chosen: Any) -> Array:
+        shape = self.source.shape
+        if isinstance(chosen, np.ndarray) and chosen.ndim == 3:
+            check_boards(chosen)
+            return np.array(pad_boards(chosen, shape), order="C")
+        if all(isinstance(each, int | np.integer) for each in chosen):
+            return self._supply.boards_at(np.array(chosen, np.int64))
+        boards = [
+            self._as_boards([each])[0]
+            if isinstance(each, int | np.integer)
+            else as_board(as_level(each) if isinstance(each, Level | str) else each)
+            for each in chosen
+        ]
+        return np.stack([pad_boards(board, shape) for board in boards])
+
+    def choose(self, count: int) -> Array:
+        """The next (count, height, width) boards.
+
+        Raises:
+            SokobanError: if the teacher gives anything but so many valid levels that fit the size,
+                are in the split, and are not excluded.
+        """
+        return self._stocks["chosen"].take(check_integer("count", count, 0), self._ask_teacher)
+
+    def _ask_teacher(self, count: int) -> Array:
+        count = max(count, self._batch)
+        chosen, name = self.teacher.choose(count, self.source), type(self.teacher).__name__
+        is_many = hasattr(chosen, "__len__") and not isinstance(chosen, str)
+        if not is_many or len(chosen) != count:
+            got = len(chosen) if is_many else f"a {type(chosen).__name__}"
+            raise SokobanError(f"{name}.choose must return a sequence of {count} levels, not {got}")
+        boards = self._as_boards(chosen)
+        if not self.source.allows(boards).all():
+            raise SokobanError(
+                f"{name}.choose returned a level that is excluded or in another split; "
+                "source.allows(boards) tells which"
+            )
+        return boards
+
+    def report(
+        self, boards: Array, solved: Any, steps: Any = None, returns: Any = None, scores: Any = None
+    ) -> None:
+        """Tell the teacher how episodes went, at any time and in any order. An env does so itself.
+
+        The arguments are those of `Outcomes`, with the boards as `choose` gave them.
+        """
+        boards = np.array(boards, order="C")
+        if not (count := len(boards)):
+            return
+        check_boards(boards)
+        boards = pad_boards(boards, self.source.shape)
+        ids = level_ids(boards)
+        outcomes = Outcomes(
+            boards,
+            ids,
+            self._supply.find(ids),
+            _column("solved", solved, count, bool),
+            None if steps is None else _column("steps", steps, count, np.int64),
+            None if returns is None else _column("returns", returns, count, float),
+            None if scores is None else _column("scores", scores, count, float),
+        )
+        self.teacher.observe(outcomes)
+
+    def report_soon(self, boards: Array, solved: Array, steps: Array, returns: Array) -> None:
+        """How an env reports: at once, or in larger groups if the teacher is `batched`."""
+        self._ended.append((boards, solved, steps, returns))
+        if sum(len(each[0]) for each in self._ended) >= self._batch:
+            ended, self._ended = self._ended, []
+            self.report(*map(np.concatenate, zip(*ended, strict=True)))
+
+    def figures(self) -> dict[str, float]:
+        """What `info["curriculum"]` holds: the teacher's figures, if it has any."""
+        return dict(self.teacher.figures()) if hasattr(self.teacher, "figures") else {}
+
+    def _method(self, name: str) -> Any:
+        if not hasattr(self.teacher, name):
+            raise SokobanError(
+                f"to be saved and restored, {type(self.teacher).__name__} needs the methods "
+                "state_dict() and load_state_dict(state)"
+            )
+        return getattr(self.teacher, name)
+
+    def state_dict(self) -> dict[str, Any]:
+        """All that decides the next levels, as dicts, lists, numbers and arrays, with a version."""
+        return {
+            "version": _VERSION,
+            "shape": list(self.source.shape),
+            "rng": self.source.rng.bit_generator.state,
+            "stocks": {name: stock.boards.copy() for name, stock in self._stocks.items()},
+            "ended": [[column.copy() for column in each] for each in self._ended],
+            "teacher": self._method("state_dict")(),
+        }
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Go back to a `state_dict`. The settings stay those that this curriculum was made with.
+
+        Raises:
+            SokobanError: if the state is damaged, newer than this release, or of another board
+                size. Nothing changes then.
+        """
+        load, rng = self._method("load_state_dict"), np.random.default_rng()
+        try:
+            check_integer("the version of a curriculum's state", state["version"], 1, _VERSION)
+            if (shape := tuple(state["shape"])) != self.source.shape:
+                raise SokobanError(f"this state is of size {shape}, not {self.source.shape}")
+            rng.bit_generator.state = state["rng"]
+            stocks = {name: np.array(state["stocks"][name]) for name in self._stocks}
+            for boards in stocks.values():
+                check_boards(boards)
+                if boards.shape[1:] != shape:
+                    raise SokobanError("its boards are not of its size")
+            ended: list[Sequence[Array]] = [[*map(np.array, each)] for each in state["ended"]]
+            load(state["teacher"])
+        except (LookupError, TypeError, ValueError, AttributeError) as error:
+            cause = error if isinstance(error, SokobanError) else repr(error)
+            raise SokobanError(f"cannot restore the curriculum: {cause}") from error
+        self.source.rng, self._ended = rng, ended
+        for name, boards in stocks.items():
+            self._stocks[name].boards = boards[self.source.allows(boards)]
