@@ -97,7 +97,7 @@ def difficulty(options):
     from agents import evaluate
 
     header("Fewest pushes", "default", "puzzle")
-    for pushes in (5, 10, 20, 30):
+    for pushes in (10, 20):
         rates = []
         for style in ("default", "puzzle"):
             generator = LevelGenerator(**MIXED, solution_pushes=pushes, style=style)
