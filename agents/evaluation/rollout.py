@@ -50,7 +50,7 @@ class _Game:
         self._limit = 2**62 if self._has_limit else self._options.move_limit(floor)
         self._actions: list[Any] = []
         self._rewards: list[float] = []
-        self._seen_after = {self._states[0]: 0}
+        self._seen_after, self._period = {self._states[0]: 0}, 0
         self._decisions, self.is_new, self.is_over = 0, True, not self._states[0].empty_goals
 
     def masks(self) -> Array:
@@ -70,15 +70,15 @@ class _Game:
             seconds, most = self._options.time_limit, self._options.iterations
             self.is_over |= self.seconds > (seconds or math.inf) or self._decisions == most
         if is_reactive and not self.is_over:
-            self._skip_a_loop()
+            now = len(self._actions)
+            self._period = now - self._seen_after.setdefault(self._states[-1], now)
+            self.is_over = self._period > 0
 
-    def _skip_a_loop(self) -> None:
-        """From a repeated state the agent would go round until the limit, so write that out."""
-        now = len(self._actions)
-        if (first := self._seen_after.setdefault(self._states[-1], now)) < now:
-            for record in (self._actions, self._rewards):
-                record += (record[first:] * (self._limit // (now - first)))[: self._limit - now]
-            self.is_over = True
+    def _to_the_limit(self, record: list[Any]) -> list[Any]:
+        """From a repeated state the agent would go round and round, so that is not played."""
+        if not self._period:
+            return record
+        return (record + record[-self._period :] * (self._limit // self._period))[: self._limit]
 
     def _turned_back(self, start: bytes) -> list[int]:
         """For each direction on the board that was played, that on the level as it was given."""
@@ -92,15 +92,19 @@ class _Game:
     def episode(self, keeps_film: bool) -> Episode:
         states, game = self._states, Playthrough(self._level.board)
         back = range(4) if self._is_bare else self._turned_back(states[0].cells)
-        for at, (direction, _) in enumerate(self._moves[: self._limit]):
-            if states[at].empty_goals and states[at].player != states[at + 1].player:
-                game.move(back[direction])
+        letters = []  # one for each move, or none if it had no effect
+        for before, after, (move, _) in zip(
+            states, states[1:], self._moves[: self._limit], strict=False
+        ):
+            counts = before.empty_goals and before.player != after.player and game.move(back[move])
+            letters.append(game.last_letter if counts else "")
         film = None
         if keeps_film:
             boards = [np.frombuffer(s.cells, np.uint8).reshape(self.game.shape) for s in states]
             film = boards, self._moves
         actions = self._actions if self._is_bare else [_plain(each) for each in self._actions]
-        record = actions, self._rewards, game.lurd, game.solved, self._decisions, self.seconds
+        actions, rewards, letters = map(self._to_the_limit, (actions, self._rewards, letters))
+        record = actions, rewards, "".join(letters), game.solved, self._decisions, self.seconds
         return Episode(self._level, *record, film=film)
 
     def close(self) -> None:

@@ -66,9 +66,13 @@ class Grid:
         if not config.sees_computed_planes:
             walls = (1 - each for each in _beside(self._floor))
             self.features = torch.cat([self._box, goal, self._box * goal, self._player, *walls], 1)
-        else:  # where the player stands within his reach is nothing to a network of pushes
-            read = [not (config.pushes and at in WALK_FEATURES) for at in range(COMPUTED_FEATURES)]
-            self.features = channels[:, 4:] * channels.new_tensor(read)[:, None, None]
+        elif config.pushes:  # to such a network, the player is anywhere within his reach
+            planes = enumerate(channels[:, 4:].unbind(1))
+            self.features = torch.stack(
+                [each * (at not in WALK_FEATURES) for at, each in planes], 1
+            )
+        else:
+            self.features = channels[:, 4:]
 
     def linear(self, layer: nn.Module, values: Tensor) -> Tensor:
         if isinstance(layer, CellLinear):

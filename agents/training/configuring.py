@@ -115,9 +115,11 @@ def _agrees(stored: Any, value: Any) -> bool:
 
 
 def stored_config(kind: type[TrainingConfig], stored: dict[str, Any]) -> TrainingConfig:
-    """A run that was stored without a `validation_seed` held out levels by its own seed."""
+    """Settings that a run was stored without get the values under which it goes on as it did."""
+    before = {"validation_seed": stored.get("seed", 0), "reward_scale": 1.0}
+    missing = {each.name: before[each.name] for each in fields(kind) if each.name in before}
     curriculum = {"curriculum": stored_curriculum(stored.get("curriculum"))}
-    return from_data(kind, {"validation_seed": stored.get("seed", 0)} | stored | curriculum)
+    return from_data(kind, missing | stored | curriculum)
 
 
 def resumed_config(

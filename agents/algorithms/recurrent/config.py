@@ -26,6 +26,7 @@ class RecurrentConfig(TrainingConfig):
     envs: int = setting(96, "played at once, over all jobs")
     rollout: int = setting(8, "steps of each env for one update, through which gradients flow")
     reward: Reward | str = setting(SHAPED_REWARD, "a preset's name, or a Reward")
+    reward_scale: float | None = setting(None, "by default, what makes a solve pay at most 1")
     max_episode_steps: int = setting(80, "moves before a training episode is cut")
     gamma: float = setting(0.97, "the discount")
     gae_lambda: float = setting(0.8, "higher trusts rewards more, and the value less")
@@ -43,6 +44,7 @@ class RecurrentConfig(TrainingConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_positive(self, "envs", "rollout", "max_episode_steps", "value_weight")
+        check_positive(self, "reward_scale")
         check_fractions(self, "gamma", "gae_lambda", "give_up_chance", "retry")
         check_integer("give_up_from", self.give_up_from, 0)
         check_at_most(self, 2**20, "envs * rollout")

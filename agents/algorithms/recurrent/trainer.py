@@ -14,7 +14,7 @@ from agents.training.rollouts import Rollouts
 from agents.training.trainer import Resources, Trainer
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rewards import Scorer
-from sokoban_env.rules import MOVED
+from sokoban_env.rules import MOVED, SOLVED
 
 
 def advantages(
@@ -37,7 +37,8 @@ class RecurrentTrainer(Trainer):
     Besides what every `Batch` has, its batches have these, each of the shape (n,):
 
     - `actions` and `rewards`: the move that was sampled in the state, and what it was paid.
-    - `advantages` and `returns`: by generalised advantage estimation, and not normalised.
+    - `advantages` and `returns`: of the rewards times `reward_scale`, by generalised advantage
+      estimation. They are not normalised.
     - `starts`: whether the state is an episode's first.
     - `ended` and `terminated`: whether the move ended the episode, and whether by the rules.
     """
@@ -51,6 +52,9 @@ class RecurrentTrainer(Trainer):
         reward = Scorer(self.task.reward)
         is_known = not (reward.needs_boards or self.task.has(REWARDS))
         self._lost_is_worthless = is_known and reward.table[MOVED] == 0
+        # The weights of the losses, and the value below which it gives up, suit returns near 1.
+        solve = abs(reward.table[MOVED | SOLVED] - reward.table[MOVED])
+        self._reward_scale = config.reward_scale or 1 / max(1.0, solve)
         if config.retry and not self.curriculum:
             self.rollouts.env.call("set_difficulty", None, config.retry)
 
@@ -70,7 +74,8 @@ class RecurrentTrainer(Trainer):
             played.append((actions, value, *self.rollouts.step(actions, gives_up)))
         actions, values, rewards, terminated, ended = map(np.stack, zip(*played, strict=True))
         values = np.vstack([values, self.rollouts.next_values()])
-        gains = advantages(rewards, values, terminated, ended, config.gamma, config.gae_lambda)
+        scaled = self._reward_scale * rewards
+        gains = advantages(scaled, values, terminated, ended, config.gamma, config.gae_lambda)
         targets = {"actions": actions, "advantages": gains, "returns": gains + values[:-1]}
         return targets | {"rewards": rewards, "terminated": terminated, "ended": ended}
 

@@ -1,0 +1,98 @@
+"""A script, since the simulated device patches torch for good. Its folder is on the path."""
+
+import pickle
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import torch
+from simulated_device import simulated
+from typer.testing import CliRunner
+
+from agents import Model, NetworkConfig, average_models, evaluate, load_model, train
+from agents.algorithms import RecurrentTrainer
+from agents.networks.cpu.floor import Floor
+from agents.parallel.ranks import ProcessGroup
+from sokoban_cli.main import app
+from sokoban_env import LevelGenerator, save_levels
+
+out, rooms = Path(sys.argv[1]), {"size": (5, 6), "boxes": 1}
+levels = LevelGenerator(**rooms).levels(3, 0)
+save_levels(levels, out / "levels.xsb")
+names = ("boxoban", "boxoban-moves")
+on_cpu = [[episode.actions for episode in evaluate(name, levels).episodes] for name in names]
+
+
+def refuse(*_, **__):
+    raise AssertionError("a network ran on the CPU")
+
+
+class Gru(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.layer = torch.nn.Linear(120, 5)
+
+    def forward(self, observations, state):
+        assert observations.device.type == "sim"
+        outputs = self.layer(observations.flatten(1)) + (0 if state is None else state)
+        return outputs[:, :4], outputs[:, 4], outputs.tanh()
+
+
+class WithAHead(RecurrentTrainer):
+    def __init__(self, *args):
+        super().__init__(*args)
+        self.head = torch.nn.Conv2d(16, 1, 1)
+
+    def losses(self, batch):
+        return super().losses(batch) | {"mine": self.head(batch.cell_features).square().mean()}
+
+
+Floor.__init__ = refuse
+tiny = {"network.channels": 16, "network.blocks": 1, "validation_levels": 1, "steps": 1, **rooms}
+games = {"games_per_iteration": 2, "max_actions": 3, "batch_size": 4}
+with simulated():
+    for name, expected in zip(names, on_cpu, strict=True):
+        model = load_model(name, "sim")
+        assert [episode.actions for episode in evaluate(model, levels).episodes] == expected
+    env = gym.make("Sokoban-v0", levels=levels)
+    assert evaluate(model.to_torch(), levels[:1], env=lambda: env).solve_rate == 1
+    model = Model(NetworkConfig(channels=16, blocks=1), device="sim")
+    for made in (
+        model.with_settings(masks=False),
+        model.with_weights(model.weights),
+        model.with_values("q"),
+        average_models([model]),
+        pickle.loads(pickle.dumps(model)),
+    ):
+        assert made.device.type == "sim"
+    runs = [
+        (WithAHead, {"envs": 2, "rollout": 2}),
+        ("recurrent", {"envs": 2, "rollout": 2, "network": Gru()}),
+        ("imitation", {"levels_per_iteration": 4, "batch_size": 4, "average_from": 0}),
+        (
+            "imitation",
+            {"method": "dagger", "method_from": 0, "levels_per_iteration": 2, "batch_size": 2},
+        ),
+        ("exit", games | {"network.batch_norm": True}),
+        ("forecast", games | {"gate_levels": 1, "gate_interval": 1, "search.simulations": 3}),
+        ("ppo", {"envs": 128, "batch_size": 2048, "n_epochs": 1}),
+    ]
+    for number, (algorithm, more) in enumerate(runs):
+        folder, given = out / str(number), {"device": "sim", "progress": False}
+        model = train(algorithm, folder, settings=tiny | more, **given)
+        assert model.device.type == "sim"
+        if number in (0, 2):
+            train(algorithm, folder, resume=True, steps=model.about["steps"] + 1, **given)
+    file = str(out / "levels.xsb")
+    for command in (
+        ["eval", "boxoban", file],
+        ["solve", file, "--model", "boxoban"],
+        ["watch", "boxoban", file, "--gif", str(out / "a.gif"), "--level=1", "--overlay"],
+    ):
+        assert (
+            not CliRunner()
+            .invoke(app, [*command, "--device=sim"], catch_exceptions=False)
+            .exit_code
+        )
+    assert ProcessGroup(3, 4, local_rank=1).place(torch.device("sim")) == torch.device("sim", 1)
+print("all ran there")
