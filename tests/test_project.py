@@ -4,6 +4,7 @@ import re
 import runpy
 import shutil
 import sys
+from graphlib import TopologicalSorter
 from importlib import import_module
 from pathlib import Path
 
@@ -12,6 +13,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 EXAMPLES = {
     "demo": ("--minutes 0.001", "after training"),
+    "own_memory": ("--minutes 0.001", "one greedy attempt"),
+    "auxiliary_head": ("--minutes 0.001", "reward loss"),
+    "probe_and_steer": ("--levels 4 --rooms 1", "other route"),
     "own_agent": ("--steps 1", "PPO solves"),
     "recurrent": ("--minutes 0.001 --jobs 1", "of new levels"),
     "random_agent": ("", "a random agent solves"),
@@ -40,6 +44,21 @@ def test_imports_point_one_way():
         imports_of("sokoban_env")
     )
     assert "sokoban_cli" not in set(imports_of("agents"))
+
+
+def test_no_import_cycle_even_by_late_imports():
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in ("sokoban_env", "agents", "sokoban_cli")
+        for path in (ROOT / package).rglob("*.py")
+    }
+    graph = TopologicalSorter()
+    for module, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            for alias in node.names if isinstance(node, ast.ImportFrom) else ():
+                member = f"{node.module}.{alias.name}"
+                graph.add(module, member if member in files else node.module)
+    graph.prepare()  # raises, with the cycle
 
 
 def test_our_own_imports_have_the_form_that_the_kernel_cache_follows():

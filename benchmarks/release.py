@@ -1,0 +1,114 @@
+"""Today's code beside the last release: the speed of trainers and of evaluation, and their results.
+
+Each measurement is made in turn by both, several times, in processes of their own. Times are CPU
+seconds, after a first call that loads the kernels.
+"""
+
+import tempfile
+
+import numpy as np
+
+from benchmarks.common import (
+    BOXOBAN,
+    RELEASE,
+    ROOT,
+    checkout,
+    data,
+    header,
+    in_new_process,
+    row,
+    run_parts,
+)
+
+_SHIPPED = ("boxoban", "boxoban-moves", "general", "exit")
+_SMALL = "size=(7, 7), boxes=1"
+_RECURRENT = "NetworkConfig('recurrent', 'moves', 64, 3, masks=False, inputs='raw')"
+_TRAININGS = {
+    **{name: f"{name!r}, steps=16_000, {_SMALL}" for name in ("a2c", "ppo", "dqn")},
+    "ppo, window": f"'ppo', preset='window', steps=40_000, {_SMALL}",
+    "maskable-ppo": "'maskable-ppo', steps=6000",
+    "ddqn": "'ddqn', steps=6000",
+    "imitation": "'imitation', steps=6000, levels=POOL",
+    "imitation, recurrent": f"'imitation', steps=10_000, levels=POOL, network={_RECURRENT}",
+    "imitation, ge": "'imitation', preset='ge', steps=6000, reuse=8, levels=POOL",
+    "exit": "'exit', steps=4000",
+    "forecast": "'forecast', steps=1000",
+    "recurrent": "'recurrent', steps=23_000, levels=POOL",
+}
+_EVALUATIONS = {
+    **{name: f"{name!r}, levels" for name in _SHIPPED},
+    "PPO's network, untrained": "Model(preset_config('ppo').network), 5 * levels",
+    "boxoban, levin": "'boxoban', levels, 'levin'",
+    "general, in an env": "'general', levels, env=lambda: gym.make('Sokoban-v0', levels=levels)",
+    "an SB3 agent": "PPO('MlpPolicy', gym.make('Sokoban-v0', levels=levels), seed=0), levels",
+    "a function": "lambda observation: 1, 5 * levels",
+}
+_START = """
+import tempfile, time, gymnasium as gym, sokoban_env, torch
+from stable_baselines3 import PPO
+from agents import *
+torch.set_num_threads(1)
+POOL = {pool!r}
+levels = list(sokoban_env.load_levels(POOL)[:200])
+def training(algorithm, **settings):
+    with tempfile.TemporaryDirectory() as out:
+        return train(algorithm, out, progress=False, validation_levels=0, **settings).about["steps"]
+"""
+_TIMED = """
+{call}
+started = time.process_time()
+work = {call}
+print(work / (time.process_time() - started))
+"""
+
+
+def _in_both(code):
+    start = _START.format(pool=str(data("boxoban/unfiltered/train/000.txt")))
+    return [in_new_process(start + code, each)[:-1] for each in (checkout(RELEASE), ROOT)]
+
+
+def _side_by_side(arguments, title, calls):
+    header(title, f"At commit {RELEASE}", "Now", "Ratio")
+    for name, call in calls.items():
+        old, new = np.max([_in_both(_TIMED.format(call=call)) for _ in range(arguments.repeats)], 0)
+        row(name, f"{old[0]:,.0f}", f"{new[0]:,.0f}", f"{new[0] / old[0]:.2f}")
+
+
+def trainers(arguments):
+    calls = {name: f"training({call})" for name, call in _TRAININGS.items()}
+    _side_by_side(arguments, "Steps a second", calls)
+
+
+def evaluation(arguments):
+    calls = {name: f"len(evaluate({call}).levels)" for name, call in _EVALUATIONS.items()}
+    _side_by_side(arguments, "Levels a second", calls)
+
+
+def same_levels(_):
+    header("Model", "Levels", f"Solved at commit {RELEASE}", "Now", "Levels that differ")
+    files = [str(data(name)) for name in BOXOBAN]
+    for name in _SHIPPED:
+        old, new = np.array(
+            _in_both(f"print(*(+r.solved for r in evaluate({name!r}, {files}).results))")
+        )
+        row(name, len(old), int(old.sum()), int(new.sum()), (old != new).sum())
+
+
+def resuming(_):
+    """Every trainer begins a run in the release, and goes on with it here."""
+    header("Trainer", f"Steps at commit {RELEASE}", "After resuming")
+    start = _START.format(pool=str(data("boxoban/unfiltered/train/000.txt")))
+    for name, call in _TRAININGS.items():
+        with tempfile.TemporaryDirectory() as out:
+            algorithm, _, settings = call.partition(", ")
+            begin = f"dict(dict({settings}), steps=1, seed=5, validation_levels=4)"
+            run = f"print(train({algorithm}, {out!r}, progress=False, **{{}}).about['steps'])"
+            old = in_new_process(start + run.replace("{}", begin), checkout(RELEASE))[0]
+            new = in_new_process(
+                start + run.replace("{}", f"dict(resume=True, steps={old + 1:.0f})")
+            )[0]
+        row(name, f"{old:,.0f}", f"{new:,.0f}")
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, trainers, evaluation, same_levels, resuming, repeats=2)
