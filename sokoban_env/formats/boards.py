@@ -1,10 +1,10 @@
 """From the rows found in any file to a Level, or to the InvalidLevel that holds its place."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable
 
 from sokoban_env.errors import LevelError
-from sokoban_env.formats.run_length import ExpansionBomb, RunLengthDecoder
+from sokoban_env.formats.limits import FAILURE_LINES, Allowance, LimitError
+from sokoban_env.formats.run_length import expand
 from sokoban_env.level import MAX_SIDE, InvalidLevel, Level
 from sokoban_env.symbols import SYMBOLS_HINT
 
@@ -12,15 +12,22 @@ _MAX_BOARD_CHARACTERS = (MAX_SIDE + 16) ** 2
 
 
 def build_level(
-    lines: Sequence[str], place: str, decoder: RunLengthDecoder, title: str = "", **details: Any
+    rows: Iterable[str], place: str, allowance: Allowance, title: str = "", author: str = ""
 ) -> Level:
     """`place` is the file and line, for errors."""
-    text = "\n".join(line.rstrip().removesuffix("|") for line in lines)
+    text = "\n".join(row.rstrip().removesuffix("|") for row in rows)
     try:
-        text = decoder.expand(text, _MAX_BOARD_CHARACTERS).replace("|", "\n")
-        return Level(text, title, **details)
-    except ExpansionBomb as error:
-        raise LevelError(f"{place}: {error}") from error
+        text = expand(text, _MAX_BOARD_CHARACTERS, allowance, "boards").replace("|", "\n")
+        if (height := text.count("\n") + 1) > 20:  # short rows are padded to the longest
+            cells = min(height * max(map(len, text.split("\n"))), _MAX_BOARD_CHARACTERS)
+            allowance.expand("boards", max(cells - len(text), 0))
+        level = Level(text, title, author)
+    except LimitError:
+        raise
     except LevelError as error:
+        allowance.search(FAILURE_LINES + len(text) // 100)
         is_foreign = "unknown symbol" in str(error) or "hexagonal" in str(error)
-        return InvalidLevel(text, f"{place}: {error}{f'; {SYMBOLS_HINT}' * is_foreign}", title)
+        cause = f"{place}: {error}{f'; {SYMBOLS_HINT}' * is_foreign}"
+        return InvalidLevel(text, cause, title)
+    allowance.found_level()
+    return level

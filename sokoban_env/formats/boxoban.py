@@ -8,7 +8,7 @@ import re
 import numpy as np
 
 from sokoban_env.formats.boards import build_level
-from sokoban_env.formats.run_length import RunLengthDecoder
+from sokoban_env.formats.limits import Allowance
 from sokoban_env.kernels.playing_area import trim_to_playing_areas
 from sokoban_env.level import TO_FLAGS, Level
 from sokoban_env.sources.collection import BoardBlock, LevelCollection
@@ -20,7 +20,7 @@ _NUMBER = re.compile(r"; ([0-9]+)\n")
 _CHUNK = 1 << 20  # characters; this bounds the copies made of a big file
 
 
-def _read_chunk(text: str, source: str, first_line: int) -> list[Level | BoardBlock]:
+def _read_chunk(text: str, allowance: Allowance, first_line: int) -> list[Level | BoardBlock]:
     numbers = np.array(_NUMBER.findall(text), np.int32)
     cells = text.encode().replace(b"; ", b"").translate(TO_FLAGS, b"0123456789\n")
     drawn = np.frombuffer(cells, np.uint8).reshape(-1, _SIDE, _SIDE)
@@ -35,21 +35,23 @@ def _read_chunk(text: str, source: str, first_line: int) -> list[Level | BoardBl
         line, counted = line + text.count("\n", counted, start), start
         rows = text[start : start + _SIDE * (_SIDE + 1)].splitlines()
         parts.append(BoardBlock(boards[done:index], numbers[done:index]))
+        if index > done:
+            allowance.found_level()
         parts.append(
-            build_level(rows, f"{source}:{line}", RunLengthDecoder(0), str(numbers[index]))
+            build_level(rows, f"{allowance.source}:{line}", allowance, str(numbers[index]))
         )
         done = index + 1
     parts.append(BoardBlock(boards[done:], numbers[done:]))
     return [part for part in parts if isinstance(part, Level) or len(part)]
 
 
-def read_boxoban(text: str, source: str) -> LevelCollection | None:
+def read_boxoban(text: str, allowance: Allowance) -> LevelCollection | None:
     parts: list[Level | BoardBlock] = []
     start, line = 0, 1
     while start < len(text):
         stop = text.find("\n; ", start + _CHUNK) + 1 or len(text)
         if not _ENTRIES.fullmatch(text, start, stop) or ";" not in (chunk := text[start:stop]):
             return None
-        parts += _read_chunk(chunk, source, line)
+        parts += _read_chunk(chunk, allowance, line)
         start, line = stop, line + chunk.count("\n")
     return LevelCollection(parts)

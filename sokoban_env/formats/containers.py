@@ -28,16 +28,15 @@ def _may_hold_levels(path: PurePath) -> bool:
 
 
 def read_bytes(path: Path) -> bytes:
-    too_large = f"{path}: the file is larger than the limit of {limits.MAX_FILE_BYTES >> 20} MB"
     try:
         if path.stat().st_size > limits.MAX_FILE_BYTES:
-            raise LevelError(too_large)
+            raise limits.too_large(path, limits.MAX_FILE_BYTES)
         with path.open("rb") as file:  # a pipe has no size, so cap the read too
             data = file.read() if path.is_file() else file.read(limits.MAX_FILE_BYTES + 1)
     except OSError as error:
         raise LevelError(f"{path}: {error.strerror}") from error
     if len(data) > limits.MAX_FILE_BYTES:
-        raise LevelError(too_large)
+        raise limits.too_large(path, limits.MAX_FILE_BYTES)
     return data
 
 
@@ -61,7 +60,7 @@ def is_gzip(data: bytes) -> bool:
 
 
 def _allowance(packed: int, most: int) -> int:
-    return min(most, max(8 << 20, limits.MAX_ZIP_RATIO * packed))
+    return min(most, max(1 << 20, limits.MAX_ZIP_RATIO * packed))
 
 
 def gunzip(data: bytes, source: str) -> bytes:
@@ -76,8 +75,6 @@ def gunzip(data: bytes, source: str) -> bytes:
 
 
 def _check_size(members: list[zipfile.ZipInfo], packed: int) -> None:
-    if len(members) > limits.MAX_ZIP_MEMBERS:
-        raise ValueError(f"it has more than the limit of {limits.MAX_ZIP_MEMBERS:,} files")
     allowed = _allowance(packed, limits.MAX_ZIP_BYTES)
     if sum(member.file_size for member in members) > allowed:
         raise ValueError(f"it unpacks to more than the limit of {allowed >> 20} MB")
@@ -89,6 +86,8 @@ def _check_size(members: list[zipfile.ZipInfo], packed: int) -> None:
 def zip_members(data: bytes, source: str) -> Iterator[tuple[str, bytes]]:
     """Each file's name and content. Nothing is written to disk."""
     try:
+        if data.count(b"PK\x01\x02") > limits.MAX_ZIP_MEMBERS:  # counted before they are parsed
+            raise ValueError(f"it has more than the limit of {limits.MAX_ZIP_MEMBERS:,} files")
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             members = [member for member in archive.infolist() if not member.filename.endswith("/")]
             _check_size(members, len(data))

@@ -2,9 +2,9 @@
 
 import codecs
 import re
-import warnings
 
-from sokoban_env.errors import LevelError, LevelWarning, printable
+from sokoban_env.errors import LevelError
+from sokoban_env.formats.limits import MAX_PARSED_CHARACTERS, too_large, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LEGACY = ["gb18030", "big5", "cp932", "euc_jp", "cp949", "cp1251", "koi8_r", "cp1253", "cp1252"]
-_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"']([\w.-]+)")
+_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}encoding\s*=\s*[\"'](?!(?i:puny|idna))([\w.-]++)")
 _LINE_ENDS = ("\r\r\n", "\r\n", "\r", "\x0b", "\x0c", "\x85", "\u2028", "\u2029")
 _SAMPLE = 1 << 16
 
@@ -61,14 +61,15 @@ def _to_text(data: bytes, source: str, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if known := encoding or marked or _wide_encoding(data[:_SAMPLE]):
         return data.decode(known, "replace")
+    if len(data) > MAX_PARSED_CHARACTERS and not data[3:].isascii():  # then it is not Boxoban
+        raise too_large(source, MAX_PARSED_CHARACTERS)
     try:
         return data.decode()
     except UnicodeDecodeError as error:
         if not _is_damaged_utf8(data):
             return data.decode(_legacy_encoding(data), "replace")
         line = data.count(b"\n", 0, error.start) + 1
-        message = f"{source}:{line}: replaced the byte {data[error.start]:#x}, which is not UTF-8"
-        warnings.warn(printable(message), LevelWarning, stacklevel=2)
+        warn(f"{source}:{line}: replaced the byte {data[error.start]:#x}, which is not UTF-8")
         return data.decode(errors="replace")
 
 

@@ -11,6 +11,7 @@ from sokoban_env.errors import LevelError, SokobanError, check_choice
 from sokoban_env.files import PathLike
 from sokoban_env.formats.boxoban import read_boxoban
 from sokoban_env.formats.containers import read_bytes, zip_members
+from sokoban_env.formats.limits import Allowance
 
 _SHIPPED = Path(__file__).with_name("shipped")
 _SKINNER = (
@@ -97,7 +98,7 @@ def _unpack_boxoban(archive: Path, folder: Path) -> None:
     for name, data in zip_members(read_bytes(archive), "."):
         inner = "/".join(PurePosixPath(name).parts[1:])
         if _BOXOBAN_FILE.fullmatch(inner):
-            if not read_boxoban(data.decode("ascii", "replace"), inner):
+            if not read_boxoban(data.decode("ascii", "replace"), Allowance(inner)):
                 raise LevelError(f"{inner} is not a Boxoban file")
             (folder / inner).parent.mkdir(parents=True, exist_ok=True)
             (folder / inner).write_bytes(data)

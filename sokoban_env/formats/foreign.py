@@ -1,6 +1,5 @@
-"""Formats that we do not read, so that an error can name them; and the text of a web page."""
+"""Formats that we do not read, so that an error can name them."""
 
-import html
 import re
 
 _SIGNATURES = {
@@ -24,9 +23,6 @@ _SIGNATURES = {
     "an xz archive": rb"\xfd7zXZ",
     "a Zstandard archive": rb"\x28\xb5\x2f\xfd",
 }
-_HTML = re.compile(r"\s*(?:<\?xml[^>]*>\s*)?<(?:!DOCTYPE\s+)?html\b", re.IGNORECASE)
-_TAG = re.compile(r"<(/?)([a-z!?][a-z0-9]*)?[^<>]*+>", re.IGNORECASE)
-_BLOCK = re.compile(r"p|div|pre|h[1-6]|li|tr|title", re.IGNORECASE)
 
 
 def not_read(name: str) -> str:
@@ -40,19 +36,8 @@ def binary_format(data: bytes) -> str | None:
 
 def text_format(text: str) -> str | None:
     """What a text in which no level was found seems to be."""
-    if re.search(r"\(\s*define\s*\(\s*(?:problem|domain)\b", text, re.IGNORECASE):
+    if re.search(r"\(\s*+define\s*+\(\s*+(?:problem|domain)\b", text, re.IGNORECASE):
         return "PDDL"
-    if root := re.match(r"\s*(?:<[?!][^>]*+>\s*)*+<([\w:.-]{1,60})[\s>]", text):
-        is_ours = root[1].lower() in ("sokobanlevels", "levelcollection", "level", "html")
-        return None if is_ours else f"XML other than SLC (its root is <{root[1]}>)"
-    return None
-
-
-def is_html(text: str) -> bool:
-    return bool(_HTML.match(text))
-
-
-def page_text(page: str) -> str:
-    """A page without its tags."""
-    page = re.sub(r"<br\s*+/?>\n?", "\n", page, flags=re.IGNORECASE)
-    return html.unescape(_TAG.sub(lambda tag: "\n" * bool(_BLOCK.fullmatch(tag[2] or "")), page))
+    root = re.match(r"\s*+(?:<[?!][^>]*+>\s*+)*+<([\w:.-]{1,60})[\s>]", text)
+    is_ours = not root or root[1].lower() in ("sokobanlevels", "levelcollection", "level", "html")
+    return None if not root or is_ours else f"XML other than SLC (its root is <{root[1]}>)"

@@ -1,12 +1,11 @@
 """Load levels from a file, a folder, a zip or a named collection."""
 
 import os
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path, PurePath
 
-from sokoban_env.errors import LevelError, LevelWarning, printable
+from sokoban_env.errors import LevelError
 from sokoban_env.files import PathLike
 from sokoban_env.formats.boxoban import read_boxoban
 from sokoban_env.formats.containers import (
@@ -19,57 +18,78 @@ from sokoban_env.formats.containers import (
 )
 from sokoban_env.formats.decoding import decode
 from sokoban_env.formats.downloads import locate
-from sokoban_env.formats.foreign import binary_format, is_html, not_read, page_text, text_format
-from sokoban_env.formats.limits import MAX_PARSED_CHARACTERS, MAX_WARNINGS
+from sokoban_env.formats.foreign import binary_format, not_read, text_format
+from sokoban_env.formats.limits import (
+    FAILURE_LINES,
+    MAX_LINES,
+    MAX_PARSED_CHARACTERS,
+    MAX_WARNINGS,
+    SAMPLE,
+    Allowance,
+    LimitError,
+    check_count,
+    too_large,
+    warn,
+)
 from sokoban_env.formats.records import json_fault, read_json, read_table
 from sokoban_env.formats.slc import is_slc, read_slc
 from sokoban_env.formats.text import read_text
-from sokoban_env.formats.translating import to_xsb, with_hidden_goal
+from sokoban_env.formats.translating import guess_symbols, to_xsb, with_hidden_goal
 from sokoban_env.formats.uci import is_uci, read_uci
 from sokoban_env.level import Level
 from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.symbols import NAMED, SYMBOLS_HINT, Symbols, SymbolsLike, as_symbols
 
 
-def _read_any(text: str, source: str, symbols: Symbols | None) -> list[Level]:
-    if is_html(text):
-        text = page_text(text)
-    elif is_slc(text):
-        return read_slc(text, source)
-    elif is_uci(text) and not symbols:
-        return read_uci(text, source)
-    records = read_json(text, source, symbols)
-    records = read_table(text, source, symbols) if records is None else records
-    return records or read_text(to_xsb(text, symbols) if symbols else text, source)
+def _read_any(text: str, allowance: Allowance, symbols: Symbols | None) -> list[Level]:
+    if is_slc(text):
+        return read_slc(text, allowance)
+    if is_uci(text) and not symbols:
+        return read_uci(text, allowance.source)
+    records = read_json(text, allowance, symbols)
+    if records := read_table(text, allowance, symbols) if records is None else records:
+        return records
+    levels = read_text(to_xsb(text, symbols, allowance.source) if symbols else text, allowance)
+    if fault := json_fault(text):
+        if all(level.error for level in levels):
+            raise LevelError(f"{allowance.source}:{fault}")
+        allowance.warn(f"{allowance.source}:{fault}; read as plain text")
+    return levels
 
 
-def _parse(text: str, source: str, symbols: Symbols | None) -> LevelCollection:
-    if not symbols and (regular := read_boxoban(text, source)) is not None:
+def _parse(
+    text: str, source: str, symbols: Symbols | None, allowance: Allowance
+) -> LevelCollection:
+    allowance.open(source, len(text))
+    if not symbols and (regular := read_boxoban(text, allowance)) is not None:
         return regular
     if len(text) > MAX_PARSED_CHARACTERS:
-        limit = MAX_PARSED_CHARACTERS >> 20
-        raise LevelError(
-            f"{source}: the file is larger than the limit of {limit} MB for its format"
-        )
-    levels = _read_any(text, source, symbols)
+        raise too_large(source, MAX_PARSED_CHARACTERS)
+    check_count(text, "\n", MAX_LINES, "lines", source)
+    guessed = None if symbols else guess_symbols(text[:SAMPLE])
+    levels = _read_any(text, allowance, symbols or guessed)
     if all(level.error for level in levels):
-        if name := text_format(text):
+        if name := text_format(text[:SAMPLE]):
             raise LevelError(f"{source}: {not_read(name)}")
-        if fault := json_fault(text):
-            raise LevelError(f"{source}:{fault}")
-    if symbols == NAMED["numeric"]:
-        levels = [*map(with_hidden_goal, levels)]
+        if guessed and levels:
+            raise LevelError(f"{levels[0].error}; {SYMBOLS_HINT}")
+    if (symbols or guessed) == NAMED["numeric"]:
+        levels = [with_hidden_goal(level, allowance) for level in levels]
     if len(levels) == 1 and not levels[0].title:
         levels = [levels[0].with_details(title=PurePath(source.removesuffix(".gz")).stem)]
     return LevelCollection(levels)
 
 
-def _or_skipped(read: Callable[[], LevelCollection]) -> LevelCollection:
+def _or_skipped(
+    read: Callable[[], LevelCollection], fatal: tuple[type[LevelError], ...] = ()
+) -> LevelCollection:
     """One unreadable file does not stop a folder or a zip."""
     try:
         return read()
+    except fatal:
+        raise
     except LevelError as error:
-        warnings.warn(printable(f"{error}; skipped"), LevelWarning, stacklevel=2)
+        warn(f"{error}; skipped")
         return LevelCollection([])
 
 
@@ -81,22 +101,30 @@ def _text(data: bytes, source: str, encoding: str | None) -> str:
     return decode(data, source, encoding)
 
 
-def _read_member(
+def _read_zip(
     data: bytes, source: str, encoding: str | None, symbols: Symbols | None
 ) -> LevelCollection:
-    return _parse(_text(data, source, encoding), source, symbols)
+    allowance = Allowance()
+
+    def read(name: str, content: bytes) -> LevelCollection:
+        allowance.source = name
+        allowance.search(FAILURE_LINES)
+        levels = _parse(_text(content, name, encoding), name, symbols, allowance)
+        if len(levels) > len(levels.errors):
+            allowance.found_level()
+        return levels
+
+    members = zip_members(data, source)
+    return LevelCollection(_or_skipped(partial(read, *each), (LimitError,)) for each in members)
 
 
 def _read_file(path: Path, encoding: str | None, symbols: Symbols | None) -> LevelCollection:
     data, source = read_bytes(path), str(path)
     if is_zip(data) and not binary_format(data):
-        return LevelCollection(
-            _or_skipped(partial(_read_member, content, name, encoding, symbols))
-            for name, content in zip_members(data, source)
-        )
+        return _read_zip(data, source, encoding, symbols)
     text = _text(gunzip(data, source) if is_gzip(data) else data, source, encoding)
     del data  # a big file would otherwise be in memory three times
-    return _parse(text, source, symbols)
+    return _parse(text, source, symbols, Allowance())
 
 
 def read_levels(
@@ -134,5 +162,5 @@ def load_levels(
     if len(errors) > MAX_WARNINGS:
         errors[MAX_WARNINGS:] = [f"{len(errors) - MAX_WARNINGS} more boards are invalid"]
     for error in errors:
-        warnings.warn(printable(error), LevelWarning, stacklevel=2)
+        warn(error)
     return levels

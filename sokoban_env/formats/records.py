@@ -1,5 +1,6 @@
 """Boards within JSON, JSON Lines and CSV, under any key or column, as text or as lists of rows."""
 
+import copy
 import csv
 import io
 import json
@@ -7,26 +8,34 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import chain, islice, repeat
 from typing import Any
 
 from sokoban_env.errors import LevelError
-from sokoban_env.formats.boards import build_level
-from sokoban_env.formats.limits import MAX_NESTING, MAX_PARSED_CHARACTERS
-from sokoban_env.formats.run_length import RunLengthDecoder
-from sokoban_env.formats.solutions import SolutionReader, is_moves
-from sokoban_env.formats.text_layout import find_boards, split_lines
+from sokoban_env.formats.limits import (
+    MAX_JSON_CONTAINERS,
+    MAX_NESTING,
+    MAX_PARSED_CHARACTERS,
+    Allowance,
+    check_count,
+)
+from sokoban_env.formats.solutions import Details, is_moves, with_details
+from sokoban_env.formats.text_layout import find_boards
 from sokoban_env.formats.translating import to_xsb
+from sokoban_env.formats.wrappings import has_quoted_rows
 from sokoban_env.generation.splits import split_name
 from sokoban_env.level import InvalidLevel, Level
 from sokoban_env.lurd import count_pushes
 from sokoban_env.symbols import Symbols
 
 _TITLES = ("title", "name", "id", "level_id", "index")
-_DETAILS = ("title", "author", "notes", "comment", "solution")
+_CREDITS = ("author", "notes")
+_DETAILS = ("title", *_CREDITS, "comment", "solution")
+_CONVERSATION = ("prompt", "messages", "question", "completion", "response", "answer")
 _PLAIN_KEYS = re.compile(r"(level|board|map|grid|rows|puzzle|room|text|data|state)\w*")
 _PIECE = re.compile(r"[@p+P$b*B]")
 _AROUND_JSON = re.compile(r"^(?:```|//|# ).*", re.MULTILINE)  # fences and comments
-_SAMPLE = 1 << 18
+_SAMPLE = 1 << 17
 # Numbers stay text: they are titles or symbols here, and a long one would be refused as an int.
 _parse = partial(json.loads, parse_int=str, parse_float=str, strict=False)
 
@@ -46,88 +55,98 @@ def _as_text(value: Any) -> str | None:
 
 
 class _Reader:
-    def __init__(self, text: str, symbols: Symbols | None) -> None:
-        self._symbols = symbols
-        self._decoder, self._solutions = RunLengthDecoder(len(text)), SolutionReader(len(text))
+    def __init__(self, allowance: Allowance, symbols: Symbols | None) -> None:
+        self._allowance, self._symbols = allowance, symbols
 
-    def boards(self, value: Any) -> list[tuple[str, ...]]:
-        """The rows of each board in one value. Walls and goals alone are no board."""
+    def boards(self, value: Any, place: str = "") -> list[Level]:
+        """The boards in one value. Walls and goals alone are no board."""
+        self._allowance.search()
         text = _as_text(value) or ""
-        if self._symbols:
-            text = to_xsb(text.replace("|", "\n") if "\n" not in text else text, self._symbols)
-        if not re.search(r"[\n|]", text) or not re.search("#|WW", text):
+        if "\n" not in text and "|" not in text:
             return []
-        lines = split_lines(text)
-        found = (
-            tuple(lines[at].text for at in run if lines[at].text) for run in find_boards(lines)[0]
-        )
-        return [rows for rows in found if any(map(_PIECE.search, rows))]
+        text = to_xsb(text, self._symbols, place) if self._symbols else text
+        if "#" not in text and "WW" not in text:
+            return []
+        levels = find_boards(text, self._allowance, place).levels
+        return [level for level in levels if _PIECE.search(str(level))]
 
-    def levels(self, value: Any, place: str, key: str = "", depth: int = 0) -> Iterator[Level]:
+    def levels(self, value: Any, place: str, key: str = "", depth: int = 0) -> list[Level]:
         if depth > MAX_NESTING:
             raise LevelError(f"{place}: JSON values nest deeper than {MAX_NESTING}")
         if isinstance(value, dict):
-            yield from self._record(value, place, key, depth)
-        elif _as_text(value) is not None:
-            for rows in self.boards(value):
-                yield build_level(rows, place, self._decoder)
-        elif isinstance(value, list):
-            for index, each in enumerate(value):
-                if isinstance(each, dict | list) or (isinstance(each, str) and len(each) > 2):
-                    yield from self.levels(each, f"{place}[{index}]", "", depth + 1)
+            return self._record(value, place, key, depth)
+        if not isinstance(value, list) or _as_text(value) is not None:
+            return self.boards(value, place)
+        self._allowance.search()
+        return [
+            level
+            for index, each in enumerate(value)
+            if isinstance(each, dict | list) or (isinstance(each, str) and len(each) > 2)
+            for level in self.levels(each, f"{place}[{index}]", "", depth + 1)
+        ]
 
-    def _record(self, record: dict[str, Any], place: str, key: str, depth: int) -> Iterator[Level]:
+    def _record(self, record: dict[str, Any], place: str, key: str, depth: int) -> list[Level]:
+        self._allowance.search()
         texts = {
             name.strip().lower(): v.strip() for name, v in record.items() if isinstance(v, str)
         }
-        found = {name: self.boards(value) for name, value in record.items()}
-        beside_details = {
-            name: each for name, each in found.items() if name.lower() not in _DETAILS
-        }
-        found = beside_details if any(beside_details.values()) else found
-        names: dict[tuple[str, ...], str] = {}  # a board that a prompt repeats counts once
-        for name, boards in found.items():
-            names |= {rows: name for rows in boards if rows not in names}
-        used = {name.strip().lower() for name in names.values()}
-        title = next((texts[name] for name in _TITLES if name in texts and name not in used), key)
-        for name, value in record.items():
-            if _as_text(value) is None:
-                inner = "" if _PLAIN_KEYS.fullmatch(name.lower()) else name
-                yield from self.levels(value, f"{place}.{name[:40]}", title or inner, depth + 1)
-            for rows in dict.fromkeys(each for each in found.get(name, ()) if names[each] == name):
-                is_named = len(used) > 1 and not title and not _PLAIN_KEYS.fullmatch(name.lower())
-                details = {detail: texts.get(detail, "") for detail in ("author", "notes")}
-                level = build_level(
-                    rows, place, self._decoder, name if is_named else title, **details
-                )
-                moves = texts.get("solution", "")
-                saved = [(moves, "", place)] if is_moves(moves) and len(names) == 1 else []
-                yield self._solutions.attach(level, saved)
+        title = next((texts[name] for name in _TITLES if name in texts), key)
+        found: dict[str, list[Level]] = {}
+        # A note or a prompt may repeat the board, or show an example, so it is the second choice.
+        for is_second in (False, True):
+            for name, value in () if found else record.items():
+                if is_second == (name.lower() in _DETAILS or name in _CONVERSATION):
+                    inner = "" if _PLAIN_KEYS.fullmatch(name.lower()) or is_second else name
+                    where = f"{place}.{name[:40]}" if _as_text(value) is None else place
+                    if levels := self.levels(value, where, title or inner, depth + 1):
+                        found[name] = levels
+        title = key if any(name.lower() in _TITLES for name in found) else title
+        moves, seen, levels = texts.get("solution", ""), set[Level](), []
+        is_one = len({level for each in found.values() for level in each}) == 1
+        saved = [(moves, "", place)] if is_one and is_moves(moves) else []
+        for name, each in found.items():
+            is_nested = _as_text(record[name]) is None
+            if is_nested and not (is_one and len(each) == 1):
+                levels += each
+                continue
+            is_named = not is_one and len(found) > 1 and not _PLAIN_KEYS.fullmatch(name.lower())
+            for level in each:
+                if level not in seen:
+                    seen.add(level)
+                    author, notes = (getattr(level, key) or texts.get(key, "") for key in _CREDITS)
+                    details = Details(
+                        level.title or title or name * is_named, author, [notes], saved
+                    )
+                    levels.append(with_details(level, details, self._allowance))
+        return levels
 
 
-def read_json(text: str, source: str, symbols: Symbols | None) -> list[Level] | None:
+def read_json(text: str, allowance: Allowance, symbols: Symbols | None) -> list[Level] | None:
     """None if this is neither JSON nor JSON Lines."""
     text = _AROUND_JSON.sub("", text)
     if not re.match(r'\s*(?:\{\s*"|\[\s*[\[{"]|"[^\n]*\\n)', text):
         return None
-    reader = _Reader(text, symbols)
+    reader, source = _Reader(allowance, symbols), allowance.source
+    check_count(text, "[{", MAX_JSON_CONTAINERS, "JSON lists and objects", source)
     try:
         with suppress(json.JSONDecodeError):
             is_one_line = "\n" not in text.strip()
-            return list(reader.levels(_parse(text), f"{source}:{'1' if is_one_line else ' $'}"))
-        levels, parsed = list[Level](), 0
+            return reader.levels(_parse(text), f"{source}:{'1' if is_one_line else ' $'}")
+        levels, parsed, malformed = list[Level](), 0, 0
         for number, line in enumerate(text.split("\n"), 1):
             try:
                 value = _parse(line) if line.strip() else None
             except json.JSONDecodeError as error:
                 levels.append(InvalidLevel("", f"{source}:{number}: malformed JSON: {error.msg}"))
+                malformed += 1
+                allowance.search()
             else:
-                found = list(reader.levels(value, f"{source}:{number}"))
+                found = reader.levels(value, f"{source}:{number}")
                 levels += found
                 parsed += bool(found)
     except RecursionError:
         raise LevelError(f"{source}: JSON values nest deeper than {MAX_NESTING}") from None
-    return levels if parsed else None
+    return levels if parsed >= max(malformed, 1) else None
 
 
 def json_fault(text: str) -> str | None:
@@ -148,41 +167,60 @@ def _cell(text: str) -> Any:
     return text.replace("\\n", "\n") if "\n" not in text else text
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[Any]]]:
+def _rows(text: str, delimiter: str, allowance: Allowance) -> Iterator[tuple[int, list[Any]]]:
     """Each row's first line and cells."""
     header = text[: text.find("\n")]
     is_spaced = 0 < header.count(delimiter) == header.count(f"{delimiter} ")
     rows, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=is_spaced), 1
     for cells in rows:
+        allowance.search(1 + len(cells) // 2)
         if any(cell.strip() for cell in cells):
             yield line, [*map(_cell, cells)]
         line = rows.line_num + 1
 
 
-def _delimiter(sample: str, reader: _Reader) -> str | None:
+def _delimiter(sample: str, allowance: Allowance, symbols: Symbols | None) -> str | None:
     """The one under which most rows have a board in a cell, or None if this is no table."""
-    scores = {}
+    scores, reader = {}, _Reader(allowance, symbols)
+
+    def has_board(cell: Any) -> bool:
+        return any(str(level).count("\n") > 1 for level in reader.boards(cell))
+
     for delimiter in ",;\t":
-        rows = [cells for (_, cells), _ in zip(_rows(sample, delimiter), range(20), strict=False)]
-        hits = [cells for cells in rows if any(map(reader.boards, cells))]
+        is_quoted = any(mark in f"\n{sample}" for mark in ('\n"', f'{delimiter}"', "\\n"))
+        if delimiter not in sample and not is_quoted:
+            continue
+        rows = [cells for _, cells in islice(_rows(sample, delimiter, allowance), 20)]
+        hits = [cells for cells in rows if any(map(has_board, cells))]
         columns = min((sum(map(bool, cells)) for cells in hits), default=0)
-        is_quoted = re.search(rf'(?:^|{delimiter})"|\\n', sample, re.MULTILINE)
-        if hits and len(hits) >= min(len(rows) - 3, len(rows) / 2) and (columns > 1 or is_quoted):
+        # Source code may pass for a table, but then a quote is left beside a row of each board.
+        is_code = any(
+            all(
+                isinstance(cell, str) and has_quoted_rows(cell) for cell in filter(has_board, cells)
+            )
+            for cells in hits
+        )
+        if (
+            hits
+            and not is_code
+            and len(hits) >= min(len(rows) - 3, len(rows) / 2)
+            and (columns > 1 or is_quoted)
+        ):
             scores[delimiter] = len(hits), columns
     return max(scores, key=scores.__getitem__, default=None)
 
 
-def read_table(text: str, source: str, symbols: Symbols | None) -> list[Level] | None:
+def read_table(text: str, allowance: Allowance, symbols: Symbols | None) -> list[Level] | None:
     """None if this is no CSV or TSV table of boards."""
-    reader, levels, header = _Reader(text, symbols), list[Level](), list[Any]()
+    reader, levels, header = _Reader(allowance, symbols), list[Level](), list[str]()
     usual_limit = csv.field_size_limit(MAX_PARSED_CHARACTERS)
     try:
-        delimiter = _delimiter(text[:_SAMPLE], reader)
-        for line, cells in _rows(text, delimiter) if delimiter else ():
-            names = [*map(str, header), *[""] * len(cells)]
-            record = {names[at] or f"data{at}": cell for at, cell in enumerate(cells)}
-            levels += reader.levels(record, f"{source}:{line}")
-            header = header if levels else cells
+        delimiter = _delimiter(text[:_SAMPLE], copy.deepcopy(allowance), symbols)
+        for line, cells in _rows(text, delimiter, allowance) if delimiter else ():
+            named = zip(chain(header, repeat("")), cells, strict=False)
+            record = {name or f"data{at}": cell for at, (name, cell) in enumerate(named)}
+            levels += reader.levels(record, f"{allowance.source}:{line}")
+            header = header if levels else [str(cell)[:100] for cell in cells]
     finally:
         csv.field_size_limit(usual_limit)
     return levels or None

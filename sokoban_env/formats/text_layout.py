@@ -1,77 +1,44 @@
-"""Find the boards in a text file: which lines are rows, and which rows belong together."""
+"""Find the boards in a text: which rows belong together. Each is built as soon as it ends."""
 
-import itertools
 import re
-from enum import Enum, auto
+from collections.abc import Iterable, Iterator
+from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
-from sokoban_env.errors import LevelError
 from sokoban_env.formats.boards import build_level
-from sokoban_env.formats.run_length import RunLengthDecoder
+from sokoban_env.formats.limits import Allowance
+from sokoban_env.formats.lines import Kind, Line, mark_comments, split_lines
+from sokoban_env.formats.margins import without_margins
+from sokoban_env.formats.wrappings import unwrap
 from sokoban_env.level import MAX_SIDE, Level
 
-_QUOTE = re.compile(r"[ \t]*>(?: ?>)*")
-_ROW_CHARACTERS = re.compile(r"[#W@p+P$b*B. \t_0-9()|-]+")
 _OBJECT = re.compile(r"[@p+P$b*B.]")
 _PLAYER = re.compile(r"[@p+P]")
 _WORD = re.compile(r"[^\W\d_]{3}")
 _NOT_WALLS = re.compile(r"[^#W \t_-]")
 _NOT_CELLS = re.compile(r"[0-9()|]")
-_COMMENT_START = re.compile(r"\s*comment\s*:", re.IGNORECASE)
-COMMENT_END = re.compile(r"\s*comment[-_ ]end\s*:?\s*$", re.IGNORECASE)
+_PROSE = (Kind.TEXT, Kind.COMMENT)
+
+Run = list[Line]
 
 
-class Kind(Enum):
-    TEXT = auto()
-    ROW = auto()
-    LOOSE = auto()  # board symbols without a wall: a rule, an empty row, or a fence of boxes
-    BROKEN = auto()  # starts like a row but has other symbols
-    COMMENT = auto()  # within a `Comment:` ... `Comment-End:` block
+class Layout(NamedTuple):
+    levels: list[Level]
+    gaps: list[list[Line]]  # the text before each board, and after the last
+    drawings: list[int]  # the first lines of drawings of walls alone
 
 
-class Line(NamedTuple):
-    number: int
-    text: str
-    kind: Kind
+def _players(run: Run) -> int:
+    row = Kind.ROW
+    return len(_PLAYER.findall("".join([line.text for line in run if line.kind is row])))
 
 
-def _classify(text: str) -> Kind:
-    bare = text.strip(" \t-_")
-    if _ROW_CHARACTERS.fullmatch(text):
-        if not bare[-1:].isdigit() and (
-            "#" in text or "WW" in text or bare[:1] == bare[-1:] == "W"
-        ):
-            return Kind.ROW
-        if not bare.startswith("#"):
-            return Kind.TEXT if re.fullmatch(r"[0-9(). -]*[0-9][.) ]*", text) else Kind.LOOSE
-    ends_as_row = bare.endswith("##") and ":" not in bare
-    return Kind.BROKEN if bare.startswith("#") or ends_as_row else Kind.TEXT
+def _is_wall(line: Line) -> bool:
+    return not _NOT_WALLS.search(line.text)
 
 
-def split_lines(text: str) -> list[Line]:
-    """Lines without e-mail quotes or `::` comments."""
-    lines: list[Line] = []
-    comment_start = None
-    for number, raw in enumerate(text.split("\n"), 1):
-        quote = _QUOTE.match(raw)
-        line = raw[quote.end() if quote else 0 :].rstrip()
-        if line.lstrip().startswith("::"):
-            continue
-        row = line.partition(";")[0].replace("\xa0", " ").rstrip()
-        kind = _classify(row) if row else Kind.TEXT
-        lines.append(Line(number, row if kind is Kind.ROW else line, kind))
-        if _COMMENT_START.match(line):
-            comment_start = len(lines)
-        elif comment_start is not None and COMMENT_END.match(line):
-            lines[comment_start:] = [
-                old._replace(kind=Kind.COMMENT) for old in lines[comment_start:]
-            ]
-            comment_start = None
-    return lines
-
-
-def _players(lines: list[Line]) -> int:
-    return sum(len(_PLAYER.findall(line.text)) for line in lines if line.kind is Kind.ROW)
+def _is_playable(rows: Iterable[str], allowance: Allowance) -> bool:
+    return not build_level(rows, "", allowance).error
 
 
 def _is_margin(line: Line) -> bool:
@@ -79,109 +46,130 @@ def _is_margin(line: Line) -> bool:
     if line.kind is Kind.BROKEN:
         bare = line.text.strip()
         is_heading = _WORD.search(bare) or not bare.endswith("#")
-        return (bool(is_heading) and not bare.startswith("###")) or bare.startswith("### ")
+        return (bool(is_heading) and not bare.startswith("###")) or bool(re.match("#{3,6} ", bare))
     return line.kind is Kind.LOOSE
 
 
-def _trim(lines: list[Line], start: int, stop: int) -> range:
-    first, last = start, stop
-    while first < last and _is_margin(lines[first]):
-        first += 1
-    while first < last and _is_margin(lines[last - 1]):
-        last -= 1
-    if first < last:  # a row with a gap needs the fence of boxes beyond it
-        if first > start and "*" in lines[first - 1].text and lines[first].text.strip().strip("#"):
-            first -= 1
-        if last < stop and "*" in lines[last].text and lines[last - 1].text.strip().strip("#"):
-            last += 1
-    return range(first, last)
+def _parts(run: Run) -> list[range]:
+    """The run without its margins, or its parts if only a rule or a heading separates boards."""
+    row = Kind.ROW
+    cuts = [
+        -1,
+        *(at for at, line in enumerate(run) if line.kind is not row and _is_margin(line)),
+        len(run),
+    ]
+    parts = [range(above + 1, below) for above, below in pairwise(cuts) if below > above + 1]
+    if len(cuts) == 2 or not parts:
+        return parts
+    are_walled = all(_is_wall(run[part.start]) for part in parts)
+    if are_walled and sum(_players(run[part.start : part.stop]) > 0 for part in parts) > 1:
+        return parts
+    first, last = parts[0].start, parts[-1].stop
+    # A row with a gap needs the fence of boxes beyond it.
+    first -= first > 0 and "*" in run[first - 1].text and bool(run[first].text.strip().strip("#"))
+    last += (
+        last < len(run) and "*" in run[last].text and bool(run[last - 1].text.strip().strip("#"))
+    )
+    return [range(first, last)]
 
 
-def _divide(lines: list[Line], run: range) -> list[range]:
-    """Part boards that only a rule or a heading separates: each part must have one player."""
-    cuts = [run.start - 1, *(index for index in run if _is_margin(lines[index])), run.stop]
-    parts = [range(above + 1, below) for above, below in itertools.pairwise(cuts)]
-    parts = [part for part in parts if part]
-    walled = all(not lines[part.start].text.strip("# \t-_") for part in parts)
-    players = [_players(lines[part.start : part.stop]) for part in parts]
-    return parts if walled and sum(map(bool, players)) > 1 else [run]
+def _runs(lines: Iterable[Line]) -> Iterator[Line | Run]:
+    for is_text, group in groupby(lines, lambda line: line.kind in _PROSE):
+        if is_text:
+            yield from group
+            continue
+        run, done = [*group], 0
+        for part in _parts(run):
+            yield from run[done : part.start]
+            yield run[part.start : part.stop]
+            done = part.stop
+        yield from run[done:]
 
 
-def _runs(lines: list[Line]) -> list[range]:
-    runs, start = [], 0
-    for index, line in enumerate([*lines, Line(0, "", Kind.TEXT)]):
-        if line.kind in (Kind.TEXT, Kind.COMMENT):
-            if run := _trim(lines, start, index):
-                runs += _divide(lines, run)
-            start = index + 1
-    return runs
-
-
-def _is_playable(lines: list[Line], run: range) -> bool:
-    try:
-        return bool(Level("\n".join(lines[index].text for index in run if lines[index].text)))
-    except LevelError:
-        return False
-
-
-def _are_halves(lines: list[Line], upper: range, lower: range) -> bool:
+def _are_halves(upper: Run, lower: Run, allowance: Allowance) -> bool:
     """Whether two runs make a board only together, or one is just the other's outer wall."""
-    whole = range(upper.start, lower.stop)
-    if len(whole) > 2 * MAX_SIDE or _players(lines[whole.start : whole.stop]) != 1:
+    if len(upper) + len(lower) > MAX_SIDE or _players(upper + lower) != 1:
         return False
-    if min(len(upper), len(lower)) == 1 and len(lines[upper[-1]].text) == len(lines[lower[0]].text):
-        return _is_playable(lines, whole)
-    return _is_playable(lines, whole) and not any(
-        _is_playable(lines, run) for run in (upper, lower)
+    is_wall = min(len(upper), len(lower)) == 1 and len(upper[-1].text) == len(lower[0].text)
+    whole, *halves = ([line.text for line in run] for run in (upper + lower, upper, lower))
+    return _is_playable(whole, allowance) and (
+        is_wall or not any(_is_playable(half, allowance) for half in halves)
     )
 
 
-def _join_across_blanks(lines: list[Line], runs: list[range]) -> list[range]:
+def _joined(items: Iterable[Line | Run], allowance: Allowance) -> Iterator[Line | Run]:
     """Mend boards with a stray blank line in them, or with every line end doubled."""
-    joined: list[range] = []
-    previous = range(0)
-    for run in runs:
-        is_next = joined and run.start == previous.stop + 1 and not lines[previous.stop].text
-        singles = len(run) == len(previous) == 1 and "|" not in lines[run.start].text
-        if is_next and (singles or _are_halves(lines, joined[-1], run)):
-            joined[-1] = range(joined[-1].start, run.stop)
+    held: Run = []
+    blank, last_length = None, 0
+    for item in items:
+        if isinstance(item, Line):
+            if held and not blank and not item.text:
+                blank = item
+                continue
+            yield from filter(None, (held, blank, item))
+            held = []
         else:
-            joined.append(run)
-        previous = run
-    return joined
+            are_single = len(item) == last_length == 1 and "|" not in item[0].text
+            last_length = len(item)
+            if blank and (are_single or _are_halves(held, item, allowance)):
+                held += item
+            else:
+                yield from filter(None, (held, blank))
+                held = item
+        blank = None
+    yield from filter(None, (held, blank))
 
 
-def _shed_text(lines: list[Line], run: range) -> range:
-    """Leave out titles and notes at the edges that look like rows, such as `#1 (2)`."""
-
-    def is_odd(index: int) -> bool:
-        return lines[index].kind is Kind.BROKEN or bool(_NOT_CELLS.search(lines[index].text))
-
-    def is_valid(rows: range) -> bool:
-        texts = [lines[index].text for index in rows if lines[index].text]
-        return not build_level(texts, "", RunLengthDecoder(0)).error
-
-    is_plain = not any(_NOT_WALLS.search(lines[index].text) for index in (run[0], run[-1]))
-    if is_plain or len(run) > MAX_SIDE + 4:
-        return run
-    cuts = sorted(itertools.product(range(3), repeat=2), key=sum)
-    inner = [range(run.start + above, run.stop - below) for above, below in cuts]
-    inner = [rows for rows in inner if len(rows) > 2 and not any(map(is_odd, rows))]
-    return next(filter(is_valid, inner), run)
+def _unstacked(run: Run, allowance: Allowance) -> list[Run]:
+    """Part boards with nothing between them, if there is only one way to do that."""
+    if _players(run) < 2:
+        return [run]
+    is_solid = [not line.text.strip(" \t-_").strip("#") for line in run]
+    cuts = [at for at in range(1, len(run)) if is_solid[at - 1] and is_solid[at]]
+    parts = [run[start:stop] for start, stop in pairwise([0, *cuts, len(run)])]
+    are_boards = all(_is_playable((line.text for line in part), allowance) for part in parts)
+    return parts if are_boards else [run]
 
 
-def find_boards(lines: list[Line]) -> tuple[list[range], list[range]]:
-    """The line ranges of the boards, and of drawings with no player, box or goal."""
-    boards, drawings = list[range](), list[range]()
-    for run in _join_across_blanks(lines, _runs(lines)):
-        rows = lines[run.start : run.stop]
-        has_objects = any(
-            _OBJECT.search(row.text) if row.kind is Kind.ROW else "$" in row.text and len(run) > 2
-            for row in rows
-        )
-        is_long = len(run) > 1 or "|" in rows[0].text or _players(rows) > 0
-        if has_objects and is_long:
-            boards.append(_shed_text(lines, run))
+def _build(run: Run, place: str, allowance: Allowance) -> tuple[Level, int, int]:
+    """The level, less titles and notes at its edges that look like rows, such as `#1 (2)`."""
+    rows = [line.text for line in run]
+    if not (_is_wall(run[0]) and _is_wall(run[-1])) and len(run) <= MAX_SIDE + 4:
+        is_odd = [line.kind is Kind.BROKEN or _NOT_CELLS.search(line.text) for line in run]
+        for start, below in sorted(product(range(3), repeat=2), key=sum):
+            stop = len(run) - below
+            if stop - start > 2 and not any(is_odd[start:stop]):
+                level = build_level(rows[start:stop], place, allowance)
+                if not level.error:
+                    return level, start, stop
+    return build_level(rows, place, allowance), 0, len(run)
+
+
+def _is_board(run: Run) -> bool:
+    has_objects = any(
+        _OBJECT.search(row.text) if row.kind is Kind.ROW else "$" in row.text and len(run) > 2
+        for row in run
+    )
+    return has_objects and (len(run) > 1 or "|" in run[0].text or _players(run) > 0)
+
+
+def find_boards(text: str, allowance: Allowance, place: str | None = None) -> Layout:
+    """The boards in any text. Errors name `place`, or else the file and the board's line."""
+    text = unwrap(mark_comments(text), allowance.source, lambda rows: _is_playable(rows, allowance))
+    levels, gaps, drawings = layout = Layout([], [[]], [])
+    lines = without_margins(split_lines(text, allowance), allowance.source)
+    for item in _joined(_runs(lines), allowance):
+        if isinstance(item, Line):
+            gaps[-1].append(item)
+        elif _is_board(item):
+            for run in _unstacked(item, allowance):
+                where = place or f"{allowance.source}:{run[0].number}"
+                level, start, stop = _build(run, where, allowance)
+                levels.append(level)
+                gaps[-1] += run[:start]
+                gaps.append(run[stop:])
         else:
-            drawings.append(run)
-    return boards, drawings
+            gaps[-1].append(Line(item[0].number, "", Kind.TEXT))
+            if len(item) > 2 and all(line.kind is Kind.ROW for line in item):
+                drawings.append(item[0].number)
+    return layout

@@ -1,14 +1,13 @@
 """The text around boards: titles, authors, notes and saved solutions."""
 
 import re
-from dataclasses import dataclass, field
 
-from sokoban_env.formats.solutions import is_moves
-from sokoban_env.formats.text_layout import COMMENT_END, Kind, Line
+from sokoban_env.formats.lines import COMMENT_END, Kind, Line
+from sokoban_env.formats.solutions import Details, is_moves
 
 _PROPERTY = re.compile(
-    r"(title|author|comment|solution|collection|copyright|date[\w ]{0,20}|description|difficulty"
-    r"|e-?mail|game|homepage|id|optimality|optimizer|solver|time|url|view|web ?site"
+    r"(title|name|author|comment|solution|collection|copyright|date[\w ]{0,20}|description"
+    r"|difficulty|e-?mail|game|homepage|id|optimality|optimizer|solver|time|url|view|web ?site"
     r"|(?:box|goal)order|(?:solution|author|own) [a-z ]{0,20})\s*:(.*)",
     re.IGNORECASE,
 )
@@ -16,22 +15,33 @@ _TAG = re.compile(
     r"\s*;+(?:(?=[A-Z]{3})|\s*(?=AUTHOR|TITLE))(TITLE|NAME|AUTHOR|COMMENT|SOLUTION|COLLECTION|COPYRIGHT|DATE"
     r"|DESCRIPTION|DIFFICULTY|E?MAIL|HOMEPAGE|URL|WEBSITE)(?:\s*[:=]|\s|$)(.*)"
 )
+PLAIN_NAME = re.compile(
+    r"(?:level|board|map|grid|row|line|layout|puzzle|room|stage|text|data|solution|hint|note)s?",
+    re.IGNORECASE,
+)
+_EMPHASIS = re.compile(
+    r"\*\*(\w.*)\*\*|={2,6}+ ?(\w[^=]*+)={2,6}|\*{1,3} (\w.*)|\\\w*section\{(.+)\}"
+)
 _LABEL = re.compile(r"\s*[A-Za-z]{1,3} ?[0-9]+\s*")
-_SEPARATOR = re.compile(r"[\s;]*+(?:[-_=*~ \t]++|(?:```|~~~)[\w-]*)")
+_SEPARATOR = re.compile(r"[\s;]*+(?:[-_=*~| \t]++|\+-++\+|(?:```|~~~)[\w-]*)")
 
 
 def bare(line: Line) -> str:
     """A line without the `;` or `#` that marks it as a comment."""
     text = line.text.strip()
+    if marked := _EMPHASIS.fullmatch(text):
+        return marked[marked.lastindex or 0].strip()
     return text.strip("#").strip() if line.kind is Kind.BROKEN else text.lstrip(";").strip()
 
 
 def property_of(line: Line) -> tuple[str, str]:
     """The lower-case key and the value of a known `Key: value` or `;KEY value`, or two blanks."""
+    if ":" not in line.text and ";" not in line.text:
+        return "", ""
     match = _PROPERTY.match(bare(line)) or _TAG.match(line.text)
     if not match or line.kind is Kind.COMMENT:
         return "", ""
-    return match[1].lower().replace("name", "title"), match[2].strip()
+    return re.sub("^name$", "title", match[1].lower()), match[2].strip()
 
 
 def starts_moves(line: Line) -> bool:
@@ -48,15 +58,7 @@ def is_heading(line: Line) -> bool:
     """Whether a line could be a title on its own."""
     if line.kind is Kind.COMMENT or property_of(line)[0] or COMMENT_END.match(line.text):
         return False
-    return bool(bare(line).strip("-_=*#~ \t"))
-
-
-@dataclass
-class Details:
-    title: str | None = None
-    author: str = ""
-    notes: list[str] = field(default_factory=list)
-    saved: list[tuple[str, str, str]] = field(default_factory=list)  # moves, title and place
+    return bool(bare(line).strip("-_=*#~| \t"))
 
 
 def read_details(lines: list[Line], source: str) -> Details:

@@ -2,45 +2,90 @@
 
 import re
 import string
+from functools import lru_cache
 
 import numpy as np
 
-from sokoban_env.level import Level
+from sokoban_env.formats.limits import MAX_LINES, SAMPLE, Allowance, check_count
+from sokoban_env.level import MAX_SIDE, Level
 from sokoban_env.rules import BOX, GOAL, PLAYER
-from sokoban_env.symbols import XSB, Symbols
+from sokoban_env.symbols import NAMED, XSB, Symbols
 
-_SEPARATORS = " \t,;|[]'\""  # between the cells of a printed array or a table
+_XSB_ROW_WITH_BOX = re.compile(r"#[-_ ,\t|.@+pP0-9()]*+[$*bB][-_ ,\t|.@+pP0-9()$*bB]*+#")
+_LLM_PLAYER_ROW = re.compile(r"#([ ,\t|]{0,3}+)(?:[_OX√]\1)*+[PS]\1(?:[_OX√]\1)*+#")
+_NUMERIC_WALLS = re.compile(r"0(?<![0-9.]0)((?:\.0?)?[\s,;]{0,20}+)0\1[0](?![1-9])")
+_ROW_NUMBER = re.compile(r"\s*+[0-9]{1,3}[:.|)]?\s++")
+_DELIMITERS = ",;\t|"
 
 
-def _spaced_cells(line: str, symbols: Symbols, separators: str) -> str:
-    if symbols.floor == " " and not line[1::2].strip():
-        return line[::2]
-    if symbols.floor == " " and not line[::2].strip():
-        return line[1::2]
-    cells = re.split(f"[{re.escape(separators)}]+", line.strip(separators))
+def _is_spaced(text: str, symbols: Symbols) -> bool:
+    wall, gap = re.escape(symbols.wall), r"(?:\.0?)?[ \t,;|]{1,4}+"
+    return re.subn(gap.join([wall] * 3), "", text)[1] > text.count(symbols.wall * 3)
+
+
+def guess_symbols(text: str) -> Symbols | None:
+    """The set that we write in which this text's boards are, or None for XSB without spaces."""
+    if row := _XSB_ROW_WITH_BOX.search(text):
+        near = text[text.rfind("\n", 0, max(row.start() - 300, 0)) + 1 : row.end() + 300]
+        is_hexagonal = re.search(r"(?m)^(?:  )*+ # #", near) and re.search(r"(?m)^(?:  )*+# ", near)
+        do_cells_touch = re.search(r"#[$@*+.]|[$@*+]#|##(?!#*+ \w)", near)
+        return None if do_cells_touch or is_hexagonal or not _is_spaced(near, XSB) else XSB
+    text = text.replace("\\u221a", "√")  # as JSON writes it
+    # Other games have these letters too, with X as the goal, but they have a blank for floor.
+    if _LLM_PLAYER_ROW.search(text) and ("_" in text or not re.search("#  |[OXP] [#OXP]{2}", text)):
+        return NAMED["llm"]
+    return NAMED["numeric"] if _NUMERIC_WALLS.search(text) and "###" not in text else None
+
+
+def _spaced_cells(line: str, symbols: Symbols) -> str:
+    """The cells of a row of a printed array or a table. In a table, floor may be left empty."""
+    delimiter = next((each for each in _DELIMITERS if each in line and each not in symbols), None)
+    if not delimiter and symbols.floor == " ":
+        return line[1::2] if not line[::2].strip() else "" if line[1::2].strip() else line[::2]
+    outside = "".join(each for each in "[]{}()'\"" if each not in symbols) + " "
+    line = re.sub(r"(?<=[\]})]),|^\s*+\|", "", line)
+    cells = [cell.strip(outside) for cell in line.strip(outside).split(delimiter)]
+    cells = [re.sub(r"(?<=[0-9])\.0?$", "", cell) or symbols.floor for cell in cells]
     return "".join(cells) if all(len(cell) == 1 for cell in cells) else ""
 
 
-def to_xsb(text: str, symbols: Symbols) -> str:
-    text, wall = text.replace("\ufe0f", ""), re.escape(symbols.wall)
-    separators = "".join(each for each in _SEPARATORS if each == " " or each not in symbols)
-    gap = f"[{re.escape(separators)}]++"
-    is_spaced = len(re.findall(gap.join([wall] * 3), text)) > text.count(symbols.wall * 3)
-    # XSB would take a stray digit for a count.
-    table = str.maketrans(
-        dict.fromkeys(string.digits, "?") | dict(zip(symbols, "#-" + "".join(XSB[2:]), strict=True))
-    )
-    lines = text.split("\n")
-    for number, line in enumerate(lines):
-        cells = _spaced_cells(line, symbols, separators) if is_spaced else line
-        bare = cells.strip(f" \t{symbols.floor}")
-        is_walled = len(bare) > 2 and bare[0] == bare[-1] == symbols.wall
-        if is_walled or (bare.count(symbols.wall) > 1 and set(bare) <= {" ", *symbols}):
-            lines[number] = cells.rstrip().translate(table)
-    return "\n".join(lines)
+@lru_cache(8)
+def _table(symbols: Symbols) -> dict[int, str]:
+    own = dict(zip(symbols, "#-" + "".join(XSB[2:]), strict=True))
+    return str.maketrans(dict.fromkeys(string.digits, "?") | own)  # a stray digit is no count
 
 
-def with_hidden_goal(level: Level) -> Level:
+def _row(line: str, symbols: Symbols, is_spaced: bool) -> str:
+    wall = symbols.wall
+    number = "" if wall.isdigit() or not (match := _ROW_NUMBER.match(line)) else match[0]
+    cells = _spaced_cells(line[len(number) :], symbols) if is_spaced else line[len(number) :]
+    bare = cells.strip(f" \t{symbols.floor}")
+    is_walled = len(bare) > 2 and bare[0] == bare[-1] == wall
+    if not is_walled and not (bare.count(wall) > 1 and set(bare) <= {" ", *symbols}):
+        return line
+    row = cells.rstrip().translate(_table(symbols))
+    # Among numbers, a column of row numbers would pass for cells outside the walls.
+    return re.sub(r"^[.$*]", "?", row) if wall.isdigit() else number + row
+
+
+def to_xsb(text: str, symbols: Symbols, source: str) -> str:
+    """Translate each line, or each quoted part of one, that is a row."""
+    text = text.replace("\ufe0f", "")
+    is_spaced, wall = _is_spaced(text[:SAMPLE], symbols), symbols.wall
+    ends = "".join(each for each in ("\"'`<>" + "|" * (not is_spaced)) if each not in symbols)
+    check_count(text, f"\n{ends}", MAX_LINES, "lines and quotes", source)
+    done: dict[str, str] = {}  # most rows come many times
+
+    def translate(match: re.Match[str]) -> str:
+        if (part := match[0]) not in done:
+            is_row = wall in part and len(part) < 20 * MAX_SIDE
+            done[part] = _row(part, symbols, is_spaced) if is_row else part
+        return done[part]
+
+    return re.sub(rf"(?:[^\n{re.escape(ends)}\\]++|\\(?!n))++|\\n", translate, text)
+
+
+def with_hidden_goal(level: Level, allowance: Allowance) -> Level:
     """gym-sokoban's numbers hide a goal under the player, which a spare box gives away."""
     if level.error:
         return level
@@ -48,5 +93,6 @@ def with_hidden_goal(level: Level) -> Level:
     has_spare = np.count_nonzero(board & BOX) == np.count_nonzero(board & GOAL) + 1
     if not has_spare or (board[board >= PLAYER] & GOAL).any():
         return level
+    allowance.warn(f"{allowance.source}: a board has a spare box, so its player was put on a goal")
     text = str(level).replace(XSB.player, XSB.player_on_goal)
     return Level(text, level.title, level.author, level.notes, level.solutions)

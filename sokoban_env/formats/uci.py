@@ -1,12 +1,12 @@
 """The coordinate format of UC Irvine's CS 271: size, walls, boxes, goals and player."""
 
 import re
-import warnings
 from pathlib import PurePath
 
 import numpy as np
 
-from sokoban_env.errors import LevelError, LevelWarning, printable
+from sokoban_env.errors import LevelError
+from sokoban_env.formats.limits import warn
 from sokoban_env.level import MAX_SIDE, InvalidLevel, Level
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER
 
@@ -15,7 +15,7 @@ _FIELDS = (("walls", FLOOR), ("boxes", BOX), ("goals", GOAL), ("player", PLAYER)
 
 
 def is_uci(text: str) -> bool:
-    return bool(_ONLY_NUMBERS.fullmatch(text))
+    return len(text) < 32 * MAX_SIDE**2 and bool(_ONLY_NUMBERS.fullmatch(text))
 
 
 def _read_board(text: str, source: str) -> Level:
@@ -39,8 +39,7 @@ def _read_board(text: str, source: str) -> Level:
             raise LevelError(f"{place}: a row of the {name} has no column")
         pairs = dict.fromkeys(zip(coordinates[::2], coordinates[1::2], strict=True))
         if declared != len(coordinates) // 2:
-            message = f"{place}: declares {declared} {name} but lists {len(pairs)}; using the list"
-            warnings.warn(printable(message), LevelWarning, stacklevel=2)
+            warn(f"{place}: declares {declared} {name} but lists {len(pairs)}; using the list")
         for row, column in pairs:
             if not (0 < row <= height and 0 < column <= width):
                 raise LevelError(f"{place}: row {row}, column {column} is outside the board")

@@ -13,6 +13,8 @@ from sokoban_env.errors import LevelError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import Level, pad_boards
 
+_MAX_CELLS = 4 * 2**30  # a million levels of 64x64
+
 
 @dataclass(frozen=True, eq=False)
 class BoardBlock:
@@ -99,4 +101,9 @@ class LevelCollection(Sequence[Level]):
             for part in self.valid()._parts
         ]
         shape = shape or (max(b.shape[1] for b in blocks), max(b.shape[2] for b in blocks))
+        if sum(map(len, blocks)) * shape[0] * shape[1] > _MAX_CELLS:
+            raise LevelError(
+                f"padded to {shape[0]}x{shape[1]}, these levels take more than the limit of "
+                f"{_MAX_CELLS >> 30} GB; leave out the largest, or use fewer"
+            )
         return np.concatenate([pad_boards(block, shape) for block in blocks])

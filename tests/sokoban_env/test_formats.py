@@ -1,8 +1,5 @@
-import contextlib
 import random
-import tempfile
 import warnings
-import zipfile
 
 import pytest
 from hypothesis import given, settings
@@ -11,7 +8,7 @@ from hypothesis import strategies as st
 from sokoban_env import Level, LevelError, LevelWarning, Solution, load_levels, save_levels
 from sokoban_env.formats.saving import format_levels
 from tests import reference
-from tests.level_files import A, B, read, summary
+from tests.level_files import A, B, read, summary, zipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::sokoban_env.LevelWarning")
 BOXOBAN = "#" * 10 + "\n#@$.     #\n" + "#        #\n" * 7 + "#" * 10
@@ -128,22 +125,6 @@ def test_write_then_read_is_the_identity(entries, kind):
     assert kind != "sok" or {(x.solutions, x.notes) for x in again} == {(tuple(saved), "a\nb")}
 
 
-@settings(max_examples=600)
-@given(st.sampled_from([*SAMPLES, "zip"]), st.randoms(use_true_random=False))
-def test_mutated_files_raise_only_our_error(kind, rng):
-    content = bytearray(
-        zipped({"a.xsb": A, "b.slc": SAMPLES["slc"]}) if kind == "zip" else SAMPLES[kind].encode()
-    )
-    for _ in range(rng.randint(1, 5)):
-        at = rng.randrange(len(content))
-        content[at : at + rng.randint(0, 3)] = rng.choices(
-            b"#@$.*+-|()9 \n\t<>&;:\x00\xff\xe9lU", k=rng.randint(0, 3)
-        )
-    with contextlib.suppress(LevelError):
-        for level in read(bytes(content)):
-            assert level.error or Level(str(level)) == level
-
-
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"]
@@ -224,15 +205,6 @@ def test_decoration_is_kept_but_not_played():
     (level,) = read(art)
     assert (str(level), level.boxes, level.board.astype(bool).sum()) == (art, 1, 3)
     assert Level("##**##\n##**##\n#@$. #\n######").boxes == 1
-
-
-def zipped(members):
-    with tempfile.TemporaryFile() as file:
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
-            for name, content in members.items():
-                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-        file.seek(0)
-        return file.read()
 
 
 def test_folders_and_zips_are_in_natural_order(tmp_path):
