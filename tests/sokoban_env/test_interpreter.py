@@ -58,7 +58,7 @@ def digest():
 def test_interpreted_kernels_agree_with_compiled_ones(python, tmp_path, monkeypatch):
     printed = python(__file__, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     compiled = {index.name.split("-")[0] for index in tmp_path.rglob("*.nbi")}
-    assert compiled == {"supply._next_seeds"}
+    assert compiled == set()
     monkeypatch.setattr(interpreter, "_allowance", 0)
     assert printed.strip() == digest()
 
