@@ -16,7 +16,7 @@ from agents import NetworkConfig, evaluate
 from agents.sb3 import CurriculumCallback, PropositionsExtractor, SokobanVecEnv, policy_for
 from benchmarks.common import data, header, row, run_parts
 from benchmarks.intervals import over_runs, percent
-from sokoban_env import AdaptiveCurriculum, DifficultyCurriculum, LevelGenerator, SokobanVectorEnv
+from sokoban_env import AdaptiveCurriculum, DifficultyCurriculum, LevelGenerator
 
 _POOL = "boxoban/unfiltered/train/000.txt"
 _IN_THE_ENV = {
@@ -36,7 +36,7 @@ def _policy(network):
 
 
 def _trained(arguments, arm, seed):
-    """The rules and settings are those of our `full-size` PPO preset, with Adam."""
+    """Close to our `full-size` PPO preset, but with SB3's own optimiser and loop."""
     env = SokobanVecEnv(
         64,
         split="train",
@@ -117,7 +117,7 @@ def speed(_):
         ("searched-mutants", 0.95, 30),
     ):
         settings = {"curriculum": _IN_THE_ENV.get(arm), "max_episode_steps": length}
-        envs: SokobanVectorEnv = gym.make_vec("Sokoban-v0", 1024, levels=data(_POOL), **settings)
+        envs = gym.make_vec("Sokoban-v0", 1024, levels=data(_POOL), **settings)
         if solve_rate:
             _with_skill(envs, solve_rate)
         envs.reset(seed=0)

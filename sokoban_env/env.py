@@ -58,8 +58,9 @@ def check_state(state: Any, shape: tuple[int, int]) -> Array:
 
 def level_text(start: Level | Array | None, board: Array) -> str:
     """A board as XSB text, with the decoration of the level that it started from."""
-    is_drawn = isinstance(start, Level) and start.matches(board)
-    return board_text(start.drawing(board) if is_drawn else board)  # type: ignore[union-attr]
+    if isinstance(start, Level) and start.matches(board):
+        return board_text(start.drawing(board))
+    return board_text(board)
 
 
 class Drawing(gym.Env[Any, Any]):
@@ -263,13 +264,10 @@ class SokobanEnv(Drawing, LevelControls):
         return self.observer(board), reward, solved, False, self._info(solved)
 
     def _info(self, solved: bool) -> dict[str, Any]:
-        info = {"is_success": solved, "level_id": self._level_id}
-        curriculum = self.supply.curriculum
-        return (
-            info | {"curriculum": figures}
-            if curriculum and (figures := curriculum.figures())
-            else info
-        )
+        info: dict[str, Any] = {"is_success": solved, "level_id": self._level_id}
+        if self.supply.curriculum and (figures := self.supply.curriculum.figures()):
+            info["curriculum"] = figures
+        return info
 
     @property
     def board(self) -> Array:
