@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -71,7 +70,7 @@ class Model(Predictor):
     def trainable_network(self) -> Network:
         """A new copy of the network, as the trainers take it."""
         user = self._user_network
-        network = deepcopy(user).train() if user else build_network(self.config)
+        network = user.copy().train() if user else build_network(self.config)
         network.load_state_dict(self.weights)
         return network.to(self.device)
 
@@ -99,7 +98,7 @@ class Model(Predictor):
 
     def __reduce__(self) -> tuple[Any, ...]:
         arrays = {name: as_array(tensor) for name, tensor in self.weights.items()}
-        user = self._user_network and dumps(deepcopy(self._user_network).cpu())
+        user = self._user_network and dumps(self._user_network.copy().cpu())
         return _from_arrays, (self.config, arrays, self.about, user, str(self.device))
 
     def to(self, device: str | torch.device) -> "Model":

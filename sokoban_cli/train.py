@@ -28,12 +28,17 @@ def train(
     seeds: Annotated[
         str | None, typer.Option(help="A run for each, in DIR/seed-0 and so on: 0-2, or 1,5,7.")
     ] = None,
+    style: Annotated[
+        str | None, typer.Option(help="Of generated levels: default or puzzle.")
+    ] = None,
     size: options.SizeOption = None,
     boxes: options.BoxesOption = None,
     solution_moves: options.SolutionMoves = None,
     solution_pushes: options.SolutionPushes = None,
     split: options.Split = None,
-    curriculum: Annotated[str | None, typer.Option(help="difficulty, stages, ge or none.")] = None,
+    curriculum: Annotated[
+        str | None, typer.Option(help="adaptive, difficulty, stages, ge or none.")
+    ] = None,
     levels: Annotated[
         list[str] | None, typer.Option(help="Train on these, not generated ones.")
     ] = None,
@@ -70,10 +75,11 @@ def train(
         )
     given = {"minutes": minutes, "steps": steps, "seed": seed, "exclude": exclude, "ray": ray}
     given |= {"start_from": start_from, "device": device, "jobs": jobs, "curriculum": curriculum}
+    given |= {"style": style}
     changes: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     changes |= options.room_settings(size, boxes)
     changes |= options.difficulty_settings(solution_moves, solution_pushes, split)
-    if levels or size or boxes or solution_moves or solution_pushes:
+    if levels or style or size or boxes or solution_moves or solution_pushes:
         changes |= {"levels": levels or []}
     if symbols and levels:  # the run keeps them as XSB
         changes["levels"] = [each for name in levels for each in load_levels(name, symbols=symbols)]

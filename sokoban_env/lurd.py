@@ -26,10 +26,6 @@ class Playthrough:
         return "".join(self._letters)
 
     @property
-    def last_letter(self) -> str:
-        return self._letters[-1]
-
-    @property
     def moves(self) -> int:
         return len(self._letters)
 

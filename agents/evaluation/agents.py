@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Sequence
-from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -13,12 +12,10 @@ from agents.evaluation.choosing import EpisodeState, choose
 from agents.evaluation.policies import Policy, policy_in
 from agents.search.results import SolverOptions
 from agents.task.interface import MakeEnv, name_of
-from agents.task.spaces import check_spaces, largest_size, task_for
-from sokoban_env.env import SokobanEnv
+from agents.task.spaces import check_spaces, task_for
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.pushes import Router
 from sokoban_env.level import Level
-from sokoban_env.observations import boards_of
 from sokoban_env.registration import MAX_EPISODE_STEPS
 
 if TYPE_CHECKING:
@@ -33,7 +30,7 @@ class Agent:
     batch_size = 1  # envs that it plays at once
     config: Any = None  # of the network of ours that is inside, if there is one
     uses_masks = chooses_pushes = False
-    plays_bare = False  # whether its envs are the game alone, with no wrappers
+    plays_bare = False  # whether it is shown boards, and needs no env
     is_reactive = False  # whether it is known to do the same whenever it sees the same
 
     def default_env(self, levels: Sequence[Level], max_moves: int | None) -> MakeEnv:
@@ -125,7 +122,7 @@ class ModelInEnv(PredictingAgent):
 
 
 class ModelAgent(Agent):
-    """A model in the bare game, where a push is a plan of moves."""
+    """A model on the bare board, where a push is a plan of moves."""
 
     batch_size, plays_bare = 100, True
 
@@ -133,13 +130,7 @@ class ModelAgent(Agent):
         self._model, self.config = model, model.config
         self.uses_masks, self.chooses_pushes = model.config.masks, model.config.pushes
 
-    def default_env(self, levels: Sequence[Level], max_moves: int | None) -> MakeEnv:
-        first = Level.from_board(self._model.board_of(levels[0]))
-        game = SokobanEnv(levels=[first], size=self.config.shape or largest_size(levels))
-        return lambda: copy(game)
-
     def enter(self, env: Any, options: SolverOptions) -> None:
-        self._router = Router(env.shape)
         self._rng = np.random.default_rng(options.seed) if options.stochastic else None
 
     def act(
@@ -147,13 +138,13 @@ class ModelAgent(Agent):
     ) -> tuple[Sequence[Plan], Any]:
         states = [EpisodeState() if is_new else state[at] for at, is_new in enumerate(starts)]
         playing = [at for at, each in enumerate(observations) if each is not None]
-        shown = np.array([observations[at] for at in playing])
-        boards, plans = boards_of(shown), [[]] * len(starts)  # type: ignore[var-annotated]
+        boards = np.array([observations[at] for at in playing])
+        plans, router = list[Plan]([()] * len(starts)), Router(boards.shape[1:])
         actions = choose(self._model, boards, [states[at] for at in playing], None, self._rng)
         players = boards.reshape(len(boards), -1).argmax(1).tolist()  # his flag is the highest
         for at, board, player, action in zip(playing, boards, players, actions, strict=True):
             if action != NO_ACTION and self.chooses_pushes:
-                plans[at] = self._router.moves(board.ravel(), player, action)
+                plans[at] = router.moves(board.ravel(), player, action)
             elif action != NO_ACTION:
                 plans[at] = [action]
         self.is_reactive = not (self.uses_masks or self._rng or self._model.has_memory)

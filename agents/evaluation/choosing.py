@@ -40,6 +40,10 @@ class EpisodeState:
         """A recurrent network's memory as (height, width, channels). Writing to it steers play."""
         if not isinstance(self.memory, np.ndarray):
             raise SokobanError("only a recurrent network has a state on each cell")
+        if self.memory.ndim == 2 and self.board is not None:  # the network takes either form
+            rows, shape = self.memory, (*self.board.shape, self.memory.shape[1])
+            self.memory = np.zeros(shape, np.float32)
+            self.memory[self.board != 0] = rows
         return self.memory
 
     @grid.setter

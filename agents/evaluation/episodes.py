@@ -33,7 +33,7 @@ class Episode:
     decisions: int = 0
     seconds: float = 0.0
     transcript: list[dict[str, str]] | None = field(default=None, repr=False)
-    film: Any = field(default=None, repr=False)  # the boards, and each move with its thought
+    film: Any = field(default=None, repr=False)  # for pictures; see `Game`
 
     @staticmethod
     def of_result(level: Level, result: Result) -> "Episode":

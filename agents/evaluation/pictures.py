@@ -52,10 +52,10 @@ def _arrows(thought: Thought | None, direction: int, board: Array, pushes: bool)
     return list(map(Arrow, cells.tolist(), (actions & 3).tolist(), chances.tolist()))
 
 
-def _film_of_search(model: "Model", level: Level, moves: str) -> tuple[list[Array], list[Any]]:
+def _film_of_search(model: "Model", level: Level, moves: str) -> tuple[list[Any], Array]:
     boards = list(replay(Level.from_board(model.board_of(level)), moves))
     choose(model, np.stack(boards), states := [EpisodeState() for _ in boards])
-    return boards, [(0, state.thought) for state in states]
+    return [(boards[at], 0, states[at].thought) for at in range(len(moves))], boards[-1]
 
 
 def episode_frames(
@@ -82,10 +82,10 @@ def episode_frames(
         if solution is None:
             options = SolverOptions(max_moves=None if is_model or env else MAX_EPISODE_STEPS)
             ((_, episode),) = rollout(agent, [level], options, env, keeps_film=True)
-            (boards, moves), solved = episode.film, episode.solved
+            (moves, last), solved = episode.film, episode.solved
         else:
-            (boards, moves), solved = _film_of_search(player, level, solution), True
-    knows_why = any(thought for _, thought in moves)
+            (moves, last), solved = _film_of_search(player, level, solution), True
+    boards, knows_why = [*(move[0] for move in moves), last], any(move[2] for move in moves)
     pushes = knows_why and agent.config.pushes
     meaning = f"next {'push' if pushes else 'move'}" + ("; larger is likelier" if knows_why else "")
     marks = dead_squares(boards[0]) if mark_dead else None
@@ -95,7 +95,7 @@ def episode_frames(
         if number == len(boards) - 1:
             remark = "   solved" if solved else "   not solved"
         elif overlay:
-            direction, thought = moves[number]
+            _, direction, thought = moves[number]
             arrows = _arrows(thought, direction, board, pushes)
             remark = f"   value {thought.value:.2f} of 1" if thought else ""
         picture = draw_frame(board, tile, marks, arrows)

@@ -85,9 +85,7 @@ class Grid:
 
     def norm(self, layer: nn.Module, values: Tensor) -> Tensor:
         """Batch norm over the floor cells."""
-        cells, is_floor = values.permute(0, 2, 3, 1).clone(), self._floor[:, 0] > 0
-        cells[is_floor] = layer(cells[is_floor])
-        return cells.permute(0, 3, 1, 2)
+        return self.from_rows(layer(self.to_rows(values)))
 
     def mean(self, values: Tensor) -> Tensor:
         """(n, channels), over each board's floor."""
@@ -112,8 +110,14 @@ class Grid:
     def to_dense(self, values: Tensor) -> Tensor:
         return values
 
-    def from_dense(self, values: Tensor) -> Tensor:
-        return values
+    def to_rows(self, values: Tensor) -> Tensor:
+        """(floor cells, channels), one board after another."""
+        return values.permute(0, 2, 3, 1)[self._floor[:, 0] > 0]
+
+    def from_rows(self, rows: Tensor) -> Tensor:
+        cells = rows.new_zeros(*self._floor[:, 0].shape, rows.shape[1])
+        cells[self._floor[:, 0] > 0] = rows
+        return cells.permute(0, 3, 1, 2)
 
     def squash(self, values: Tensor) -> Tensor:
         """Much like 1.5 tanh(x / 2), at a tenth of the cost."""

@@ -60,21 +60,20 @@ class RecurrentNetwork(ResidualNetwork):
     def forward(self, boards: Array | Tensor) -> Heads:
         return self.step(boards, None, None)[0]
 
-    def dense_step(
-        self, boards: Array | Tensor, memory: Tensor | None, starts: Array | None = None
-    ) -> tuple[Heads, Tensor]:
-        """`step` with a (n, channels, height, width) memory."""
-        cells = self.cells_of(boards)
-        before = None if memory is None else Memory(cells.from_dense(memory), cells)
-        heads, after = self._step(boards, cells, before, starts)
-        return heads, cells.to_dense(after.values)
+    def dense_step(self, observations: Tensor, memory: Tensor | None) -> tuple[Heads, Tensor]:
+        """`step` in plain torch, where the memory is (n, channels, height, width)."""
+        before = None if memory is None else Memory(memory, None)
+        heads, after = self.step(observations, before, None)
+        return heads, after.values
 
     def recall(self, inputs: Array, memories: list[Any]) -> tuple[Heads, list[Any]]:
-        """An episode's memory is a (height, width, channels) array."""
-        starts, before = np.array([memory is None for memory in memories]), None
+        """An episode's memory is (floor cells, channels), or (height, width, channels)."""
+        cells, before, areas = self.cells_of(inputs), None, np.count_nonzero(inputs, axis=(1, 2))
+        starts = np.array([memory is None for memory in memories])
         if not starts.all():
             blank = np.zeros((*inputs.shape[1:], self.config.channels), np.float32)
-            stacked = np.stack([blank if each is None else each for each in memories], dtype="f4")
-            before = self.tensor(stacked).permute(0, 3, 1, 2)
-        heads, after = self.dense_step(inputs, before, starts)
-        return heads, list(after.permute(0, 2, 3, 1).cpu().numpy())
+            known = zip((blank if each is None else each for each in memories), inputs, strict=True)
+            rows = [each if each.ndim == 2 else each[board != 0] for each, board in known]
+            before = Memory(cells.from_rows(self.tensor(np.concatenate(rows, dtype="f4"))), cells)
+        heads, after = self._step(inputs, cells, before, starts)
+        return heads, np.split(cells.to_rows(after.values).cpu().numpy(), areas.cumsum()[:-1])

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,11 @@ class UserNetwork(Network):
     @property
     def device(self) -> torch.device:
         return self._example().device
+
+    def copy(self) -> "UserNetwork":
+        """Activations that the module keeps as attributes lose their graph, which has no copy."""
+        kept = tree_leaves([vars(part) for part in self.modules()])
+        return deepcopy(self, {id(x): x.detach() for x in kept if getattr(x, "grad_fn", None)})
 
     def observe(self, boards: Array) -> Array:
         if self.view is None:

@@ -5,8 +5,8 @@ from typing import Any
 
 from agents.networks.config import NetworkConfig
 from agents.settings import check_at_most, check_fractions, check_positive
-from agents.training.config import SHAPED_REWARD, TrainingConfig
-from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
+from agents.training.config import SHAPED_REWARD, CurriculumSettings, TrainingConfig
+from sokoban_env.generation.curriculum import Curriculum, DifficultyCurriculum
 from sokoban_env.rewards import Reward
 from sokoban_env.specs import setting
 
@@ -19,7 +19,7 @@ class AgentConfig(TrainingConfig):
     """A step is one action in one env."""
 
     network: NetworkConfig = _SMALL
-    curriculum: AnyCurriculum | None = field(default_factory=DifficultyCurriculum)
+    curriculum: CurriculumSettings = field(default_factory=DifficultyCurriculum)
     iteration_steps: int = setting(2048, "between updates of the curriculum and the log")
     envs: int = setting(64, "played at once")
     reward: Reward | str = setting(SHAPED_REWARD, "a preset's name, or a Reward")

@@ -82,7 +82,7 @@ class AgentTrainer(Trainer):
         }
 
     def _make_env(self) -> VecEnv:
-        config, task, levels = self.config, self.task, self.levels.env_arguments()
+        config, task, levels = self.config, self.task, self.curriculum.env_arguments()
         env: VecEnv
         if makers := task.training_envs(config.envs, levels):
             with warnings.catch_warnings():  # that the user has a Monitor too does no harm
@@ -91,14 +91,13 @@ class AgentTrainer(Trainer):
         else:
             rules = task.vector_arguments()
             env = SokobanVecEnv(config.envs, level_repeats=config.level_repeats, **levels, **rules)
-        if self.curriculum:
-            self.curriculum.apply(env)
+        self.curriculum.apply(env)
         return env
 
     def _make_callbacks(self) -> list[BaseCallback]:
-        if self.curriculum is None:
+        if self.curriculum.stages is None:
             return []
-        return [CurriculumCallback(self.curriculum, self.config.iteration_steps)]
+        return [CurriculumCallback(self.curriculum.stages, self.config.iteration_steps)]
 
     def iterate(self) -> Row:
         return self._learn(self.progress, self.config.rate_at(self.progress))
@@ -145,8 +144,7 @@ class AgentTrainer(Trainer):
         agent.num_timesteps = self.steps
         agent.set_random_seed((self.config.seed + self.steps) % 2**31)  # not the first levels again
         self._callbacks = self._make_callbacks()
-        if self.curriculum:
-            self.curriculum.apply(self.env)
+        self.curriculum.apply(self.env)
         if isinstance(agent, DQN):
             buffer: Any = agent.replay_buffer
             for name, column in state["replay"].items():

@@ -51,7 +51,7 @@ def _layers(env: Any) -> list[Any]:
     if hasattr(env, "venv"):  # one of SB3's VecEnv wrappers
         return [env, *_layers(env.venv)]
     *outer, core = layers
-    if hasattr(core, "games"):
+    if isinstance(getattr(core, "games", None), SokobanVectorEnv):  # our VecEnv for SB3
         return [core.games]
     if hasattr(core, "envs"):
         return outer + _layers(core.envs[0])

@@ -12,8 +12,8 @@ Listener = Callable[[Any, tuple[Any, ...]], None]  # of a call's options or acti
 class Tap:
     """Takes over `reset` and `step` of the game or of one wrapper, until it is removed.
 
-    On the game, `start` replaces the next level. A bare board is quicker than a `Level`, but
-    skips seeding.
+    On the game, `start` replaces the next level. A board is quicker than a `Level`, but skips
+    seeding.
     """
 
     def __init__(

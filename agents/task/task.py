@@ -157,6 +157,7 @@ class Task:
             if isinstance(supply, Pool)
             else asdict(supply.generator),
             "stage": supply.stage,
+            "curriculum": supply.curriculum and name_of(supply.curriculum.teacher),
             "observation": [self.observation, self.interface.observation_space.shape],
             "wrappers": [name_of(wrapper) for wrapper in self.interface.wrappers],
         }

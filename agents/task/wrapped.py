@@ -61,7 +61,8 @@ class TrainingEnv(gym.ObservationWrapper[Array, Any, Any]):
     def __init__(self, make_env: MakeEnv, supply: LevelSupply) -> None:
         super().__init__(new_env(make_env))
         self._game = cast(SokobanEnv, self.env.unwrapped)
-        self._game.supply = deepcopy(supply)
+        teacher = getattr(supply.curriculum, "teacher", None)
+        self._game.supply = deepcopy(supply, {id(teacher): teacher})  # all envs share the teacher
         self.observation_space = _PROPOSITIONS.space(self._game.shape)
 
     def observation(self, observation: Any) -> Array:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 from agents.networks.config import NetworkConfig
 from agents.settings import STRICT, check_at_most, check_fractions, check_positive
 from agents.task.task import Task
+from sokoban_env.curricula.adaptive import AdaptiveCurriculum
 from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 from sokoban_env.generation.generator import Lengths, LevelGenerator, Size, Span
@@ -14,6 +15,7 @@ from sokoban_env.rewards import Reward
 from sokoban_env.sources.arguments import make_supply
 from sokoban_env.specs import setting
 
+CurriculumSettings: TypeAlias = AnyCurriculum | AdaptiveCurriculum | None
 # Discounting alone rewards speed: with a cost for each step, ending in a deadlock early would pay.
 SHAPED_REWARD = Reward(solved=1, box_on_goal=0.2, box_off_goal=-0.2, no_effect=-0.02)
 # Ge's stages at a pace for runs of minutes.
@@ -34,6 +36,7 @@ class TrainingConfig:
     minutes: float = setting(10.0, "the budget, compilation aside")
     steps: int | None = setting(None, "replaces `minutes`; only this budget gives repeatable runs")
 
+    style: str = setting("default", "of generated levels; or puzzle, for rooms like people's")
     size: Size = setting(
         (10, 10), "of generated levels, with the outer wall; a side may be a range"
     )
@@ -49,9 +52,7 @@ class TrainingConfig:
         (), "files, folders, names or XSB; if given, nothing is generated"
     )
     exclude: str | tuple[str, ...] | None = setting(None, "levels never to train on")
-    curriculum: AnyCurriculum | None = setting(
-        None, "None: always the levels as they were asked for"
-    )
+    curriculum: CurriculumSettings = setting(None, "None: always the levels as they were asked for")
     env: dict[str, Any] | None = setting(
         None, "facts about a user's env, which then decides on the levels"
     )
@@ -70,6 +71,7 @@ class TrainingConfig:
     batch_size: int = setting(128, "states in one gradient step, over all jobs")
 
     average_from: float = setting(1.0, "the model is the mean of the weights from this share on")
+    teacher: str | None = setting(None, "the name of a user's object that chooses the levels")
     trainer: str | None = setting(None, "the name of a user's subclass that trains this run")
 
     device: str = setting("cpu", "cpu, cuda, mps or auto")
@@ -91,8 +93,10 @@ class TrainingConfig:
         check_choice("optimizer", self.optimizer, ("muon", "adam", "rmsprop"))
         if not self.levels:
             self.generator()
-        elif self.solution_moves or self.solution_pushes:
-            raise SokobanError("solution_moves and solution_pushes cannot be used with levels")
+        elif self.solution_moves or self.solution_pushes or self.style != "default":
+            raise SokobanError(
+                "style, solution_moves and solution_pushes cannot be used with levels"
+            )
         if self.network.shape and not self.network.has_fixed_size:
             raise SokobanError("network.shape is only for networks of a fixed size")
 
@@ -105,6 +109,7 @@ class TrainingConfig:
             solution_pushes=self.solution_pushes,
             starts_per_room=self.starts_per_room,
             split=self.split,
+            style=self.style,
         )
 
     def rules(self, network: NetworkConfig) -> dict[str, Any]:

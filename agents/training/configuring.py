@@ -10,6 +10,7 @@ from agents.storage.runs import read_run_config
 from agents.task.probing import ACTIONS
 from agents.task.task import Task
 from agents.training.config import TrainingConfig, quick_stages, stored_curriculum
+from sokoban_env.curricula.adaptive import AdaptiveCurriculum
 from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
 from sokoban_env.generation.curriculum import Curriculum, DifficultyCurriculum
@@ -17,8 +18,10 @@ from sokoban_env.level import Level
 from sokoban_env.sources.arguments import names_a_file
 
 _MAY_CHANGE = {"minutes", "steps", "device", "threads", "jobs", "ray", "checkpoint_seconds"}
-_MAY_CHANGE |= {"validation_steps"}
+_USERS_CODE = ("trainer", "teacher")  # settings that only name it
+_MAY_CHANGE |= {"validation_steps", *_USERS_CODE}
 _CURRICULA: dict[str, Any] = {
+    "adaptive": AdaptiveCurriculum,
     "difficulty": DifficultyCurriculum,
     "stages": quick_stages,
     "ge": Curriculum,
@@ -26,7 +29,7 @@ _CURRICULA: dict[str, Any] = {
 _OWN_LEVELS = ("levels", "solution_moves", "solution_pushes")
 _THE_ENVS = (
     *_OWN_LEVELS,
-    *("size", "boxes", "walk_steps", "starts_per_room", "split", "dataset"),
+    *("style", "size", "boxes", "walk_steps", "starts_per_room", "split", "dataset"),
     *("reward", "max_episode_steps", "end_on_deadlock", "augment"),
 )
 
@@ -129,14 +132,14 @@ def resumed_config(
     settings: dict[str, Any],
     task: Task | None,
     has_module: bool,
-    subclass: str | None,
 ) -> TrainingConfig:
     stored_algorithm, stored = read_run_config(out)
     if stored_algorithm != algorithm:
         raise SokobanError(f"{out} is a run of {stored_algorithm}, not of {algorithm}")
     config = stored_config(kind, stored)
-    if config.trainer and not subclass:
-        raise SokobanError(f"{out} began with {config.trainer}; pass that class to train()")
+    for name in _USERS_CODE:
+        if (code := getattr(config, name)) and name not in settings:
+            raise SokobanError(f"{out} began with {code}; pass it to train() again, in Python")
     for name, was_given, is_given in (
         ("env", config.env is not None, task is not None),
         ("network", config.network.is_users, has_module),
@@ -161,4 +164,4 @@ def resumed_config(
             raise SokobanError(
                 f"{name} cannot change when a run is resumed; use start_from instead"
             )
-    return replace(changed, trainer=subclass)
+    return changed

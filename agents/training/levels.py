@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.training.config import TrainingConfig
+from sokoban_env.errors import SokobanError
 from sokoban_env.generation.by_distance import start_nearer
 from sokoban_env.generation.curriculum import AnyCurriculum
 from sokoban_env.generation.generator import LevelGenerator
@@ -46,6 +47,8 @@ class TrainingLevels:
         self._held_out = supply.held_out.including(excluded)
         self.generator, count = LevelGenerator(), config.validation_levels
         if isinstance(supply, Pool):
+            if supply._cumulative_weights is not None:
+                raise SokobanError("the trainers do not take level_weights; use a curriculum")
             pool = pad_boards(supply.boards, self.shape)
             pool = pool[usable_rows(pool, self._held_out, None)]
             held = rng.permutation(len(pool))[:count]

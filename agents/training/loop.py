@@ -81,8 +81,8 @@ class TrainingLoop:
         if validates or trainer.steps >= self._next_validation:
             self._next_validation = next_validation(trainer.steps, self.config)
             figures |= {_VALIDATION: trainer.validate()} if trainer.levels.validation else {}
-        stage = {"stage": trainer.stage} if trainer.curriculum else {}
-        self.run.log.add({"steps": trainer.steps, "minutes": self.seconds / 60, **stage, **figures})
+        row = {"steps": trainer.steps, "minutes": self.seconds / 60}
+        self.run.log.add(row | trainer.curriculum.figures() | figures)
         if self._callback and not self._is_stopped:
             answer = self._callback(dict(self.run.log.outline[-1]))
             self._is_stopped = isinstance(answer, bool | np.bool_) and not answer
@@ -102,7 +102,9 @@ class TrainingLoop:
             "steps": self.trainer.steps,
             "minutes": round(self.seconds / 60, 2),
             # Paths stay out of a file that is meant to be shared.
-            "levels": {name: getattr(generator, name) for name in ("size", "boxes", "walk_steps")}
+            "levels": {
+                name: getattr(generator, name) for name in ("size", "boxes", "walk_steps", "style")
+            }
             if self.trainer.levels.pool is None
             else {},
         }

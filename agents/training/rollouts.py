@@ -34,7 +34,7 @@ class Rollouts:
             raise SokobanError(f"{group.size} jobs need at least as many envs, not {envs}")
         if task.pushes:
             raise SokobanError("a network learns from rollouts on moves only; drop PushActions")
-        count, levels = len(range(envs)[group.shard(envs)]), trainer.levels.env_arguments()
+        count, levels = len(range(envs)[group.shard(envs)]), trainer.curriculum.env_arguments()
         self.env: Any
         if makers := task.training_envs(count, levels):
             self.env = SyncVectorEnv(makers, autoreset_mode=AutoresetMode.DISABLED)
@@ -50,8 +50,7 @@ class Rollouts:
         trainer.rng = np.random.default_rng(
             [trainer.config.seed, trainer.group.rank, trainer.steps]
         )
-        if trainer.curriculum:
-            trainer.curriculum.apply(self.env)
+        trainer.curriculum.apply(self.env)
         self._see(self.env.reset(seed=int(trainer.rng.integers(2**62)))[0])
         self._memory, self.starts = None, np.ones(self.env.num_envs, bool)
         self._ended = self._solved = 0
@@ -104,8 +103,8 @@ class Rollouts:
         self._solved = self._ended = 0
         if not ended:
             return {}
-        if trainer.curriculum and trainer.curriculum.update(solved / ended):
-            trainer.curriculum.apply(self.env)
+        if (stages := trainer.curriculum.stages) and stages.update(solved / ended):
+            stages.apply(self.env)
         steps = _UPDATES_AN_ITERATION * self._steps
         return {"solve_rate": solved / ended, "episode_steps": steps / ended}
 

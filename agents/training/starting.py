@@ -20,6 +20,7 @@ from agents.training.config import TrainingConfig
 from agents.training.configuring import new_config, resumed_config
 from agents.training.loop import Callback, TrainingLoop, follow
 from agents.training.trainer import Resources, Trainer
+from sokoban_env.curricula.teacher import Teacher
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.files import PathLike
 from sokoban_env.generation.generator import usable_cores
@@ -70,10 +71,10 @@ def _start(
 
 
 def _follow(
-    kind: type[Trainer], env: MakeEnv | None, module: Module | None, group: ProcessGroup
+    kind: type[Trainer], env: MakeEnv | None, given: Resources, group: ProcessGroup
 ) -> Model:
     config: Any = group.broadcast(None)
-    given = Resources(None if env is None else Task.of_env(env), module, group)
+    given = given._replace(task=None if env is None else Task.of_env(env), group=group)
     with ExitStack() as stack:
         return follow(_start(stack, kind, config, given))
 
@@ -108,6 +109,7 @@ def train(
         settings: fields of the algorithm's config, such as `minutes`, `steps`, `seed`, `size`,
             `boxes`, `levels`, `exclude`, `solution_moves`, `split`, `curriculum` and `jobs`. They
             may also be given as keywords. Dotted names such as "network.channels" reach inside.
+            `curriculum` is "adaptive", "difficulty", "stages", "ge", None, or your own `Teacher`.
 
     Returns:
         The trained model, which is also saved in `out`.
@@ -120,6 +122,13 @@ def train(
     settings = {**(settings or {}), **more_settings}
     module = settings.pop("network") if isinstance(settings.get("network"), Module) else None
     name, kind, subclass = _resolve(algorithm)
+    teacher = settings.get("curriculum")
+    if not isinstance(teacher, Teacher):
+        teacher = None
+    else:
+        settings |= {"curriculum": None, "teacher": type(teacher).__name__}
+    settings |= {"trainer": subclass} if subclass else {}
+    given = Resources(module=module, teacher=teacher)
     preset_settings, has_module = preset_config(name, preset), module is not None
     if callback is not None and not callable(callback):
         raise SokobanError(f"callback must be a function of the log's row, not {callback!r}")
@@ -127,7 +136,7 @@ def train(
         raise SokobanError(
             f"{name} trains in one process; these use torchrun: {', '.join(_DATA_PARALLEL)}"
         )
-    other_ranks = partial(_follow, kind, env, module)
+    other_ranks = partial(_follow, kind, env, given)
     if torchrun_rank():
         with torchrun_group() as group:
             return other_ranks(group)
@@ -137,17 +146,18 @@ def train(
     adds_time = resume and "minutes" in settings
     if resume:
         settings = ({"steps": None} if adds_time else {}) | settings
-        stored = type(preset_settings), out, settings, task, has_module, subclass
-        config = resumed_config(name, *stored)
+        config = resumed_config(name, type(preset_settings), out, settings, task, has_module)
     else:
-        config = replace(new_config(preset_settings, settings, task, has_module), trainer=subclass)
+        config = new_config(preset_settings, settings, task, has_module)
     size = (config.jobs or usable_cores()) if name in _DATA_PARALLEL and not config.ray else 1
     with ExitStack() as stack:
         group = stack.enter_context(
             torchrun_group() if torchrun_rank() == 0 else local_group(size, other_ranks)
         )
         # Bad settings fail before a folder is made.
-        trainer = _start(stack, kind, group.broadcast(config), Resources(task, module, group))
+        trainer = _start(
+            stack, kind, group.broadcast(config), given._replace(task=task, group=group)
+        )
         run = stack.enter_context(closing(Run(out)))
         loop = TrainingLoop(name, trainer, run, config, callback)
         if adds_time and not config.steps:

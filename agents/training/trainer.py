@@ -1,9 +1,8 @@
 """The base of every trainer."""
 
-import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -25,15 +24,13 @@ from agents.task.task import Task
 from agents.training.auxiliary import Auxiliary
 from agents.training.averaging import WeightAverage
 from agents.training.batch import Batch
-from agents.training.config import TrainingConfig, stored_curriculum
+from agents.training.config import TrainingConfig
+from agents.training.curriculum import RunCurriculum
 from agents.training.levels import TrainingLevels
 from agents.training.losses import check_finite, stack_losses
 from agents.training.optimizers import make_optimizer
 from agents.training.samples import Samples, augment, select
 from sokoban_env.errors import SokobanError
-from sokoban_env.generation.curriculum import Curriculum
-from sokoban_env.generation.generator import FINAL_STAGE
-from sokoban_env.kernels.jit import Array
 from sokoban_env.registration import MAX_EPISODE_STEPS
 
 _WARM_UP_UPDATES = 30
@@ -44,12 +41,9 @@ class Resources(NamedTuple):
 
     task: Task | None = None  # if it was read from a user's env
     module: nn.Module | None = None  # a user's
+    teacher: Any = None  # a user's curriculum
     group: ProcessGroup = ProcessGroup()
     executor: Executor = Executor()
-
-
-def _both(again: Array, more: Callable[[], Array]) -> Array:
-    return np.concatenate([again, more()])
 
 
 class Trainer:
@@ -84,12 +78,9 @@ class Trainer:
         self._auxiliary.to(self.device)
         self._make_optimizer = partial(make_optimizer, config=config)
         self.optimizer = self._make_optimizer(self.network.parameters(), self.network.matrices())
-        self.curriculum = copy.deepcopy(config.curriculum)
-        if self.levels.pool is not None and isinstance(self.curriculum, Curriculum):
-            self.curriculum = None  # Ge's stages are settings of the generator
-        elif self.curriculum:
-            self.curriculum.narrow(self.levels.generator)  # raises if the two cannot go together
-        self._retries = np.zeros((0, *self.levels.shape), np.uint8)
+        of_env = getattr(self.task.supply.curriculum, "teacher", None)
+        teachers = [each for each in (resources.teacher, of_env) if each is not None]
+        self.curriculum = RunCurriculum(config, self.levels, teachers)
         self._average = WeightAverage()
         self.rng = np.random.default_rng(config.seed)
         self.steps = self.iterations = self.updates = 0
@@ -203,25 +194,9 @@ class Trainer:
         return select(turned, self.group.shard(len(samples["boards"])))
 
     @property
-    def stage(self) -> int:
-        return self.curriculum.stage if self.curriculum else FINAL_STAGE
-
-    @property
     def step_limit(self) -> int:
         """Of validation: a user's env's, or else the usual one."""
         return (self.task.make_env and self.task.max_episode_steps) or MAX_EPISODE_STEPS
-
-    def next_levels(self, first: int, count: int) -> Callable[[], Array]:
-        """As `levels.batch` at the curriculum's stage, led by failed levels to try again."""
-        again, self._retries = self._retries[:count], self._retries[count:]
-        return partial(_both, again, self.levels.batch(first, count - len(again), self.curriculum))
-
-    def report(self, solve_rate: float, failed: Array) -> None:
-        """Tell the curriculum how an iteration's games went."""
-        if self.curriculum:
-            self.curriculum.update(solve_rate)
-            if self.curriculum.retry:
-                self._retries = failed[self.rng.random(len(failed)) < self.curriculum.retry]
 
     def snapshot(self) -> Model:
         """The network as it is now."""
@@ -252,8 +227,7 @@ class Trainer:
             "auxiliary": self._auxiliary.state(),
             "average": self._average.weights,
             "averaged": self._average.count,
-            "curriculum": asdict(self.curriculum) if self.curriculum else None,
-            "retries": self._retries,
+            **self.curriculum.state(),
             "rng": self.rng.bit_generator.state,
         }
 
@@ -267,7 +241,5 @@ class Trainer:
         self.optimizer.load_state_dict(state["optimizer"])
         self._auxiliary.restore(state.get("auxiliary", {}))
         self._average = WeightAverage(state.get("average", {}), state.get("averaged", 0))
-        if self.curriculum:
-            self.curriculum = type(self.curriculum)(**stored_curriculum(state["curriculum"]))
-        self._retries = state.get("retries", self._retries)
+        self.curriculum.restore(state)
         self.rng.bit_generator.state = state["rng"]

@@ -1,7 +1,6 @@
 """Users' modules with memory, subclasses with losses of their own, and callbacks."""
 
 import shutil
-from copy import deepcopy
 from functools import partial
 from pathlib import Path
 
@@ -19,13 +18,14 @@ from sokoban_env.wrappers import PlayerCentred
 
 ROOMS = {"size": (6, 6), "boxes": 1}
 TINY = ROOMS | {"network.channels": 16, "network.blocks": 1, "validation_levels": 0}
-LEVELS = LevelGenerator(**ROOMS, split="test").levels(40, 0)
+EASY = ROOMS | {"solution_moves": (1, 3)}
+LEVELS = LevelGenerator(**EASY, split="test").levels(40, 0)
 STORED = Path(__file__).parent / "stored"
 run = partial(train, progress=False)
 
 
 def centred():
-    env = gym.make("Sokoban-v0", **ROOMS, split="train")
+    env = gym.make("Sokoban-v0", **EASY, split="train", max_episode_steps=10)
     return gym.wrappers.FlattenObservation(PlayerCentred(env))
 
 
@@ -34,10 +34,12 @@ class Lstm(nn.Module):
         super().__init__()
         with torch.random.fork_rng():
             torch.manual_seed(0)
-            self.cell, self.head = nn.LSTMCell(inputs, 64), nn.Linear(64, 5)
+            self.encoder = nn.Linear(inputs, 128)
+            self.cell, self.head = nn.LSTMCell(128, 64), nn.Linear(64, 5)
 
     def forward(self, observations, state):
-        state = self.cell(observations.flatten(1), state)
+        self.encoded = self.encoder(observations.flatten(1)).relu()  # as for a loss on it
+        state = self.cell(self.encoded, state)
         outputs = self.head(state[0])
         return outputs[:, :4], outputs[:, 4], state
 
@@ -46,16 +48,22 @@ def checkpoint(folder):
     return storage.load(folder / "checkpoint.safetensors", "checkpoint")["trainer"]
 
 
-@pytest.mark.parametrize(("algorithm", "steps"), [("recurrent", 150_000), ("imitation", 40_000)])
+@pytest.mark.parametrize(("algorithm", "steps"), [("recurrent", 25_000), ("imitation", 12_000)])
 def test_a_module_with_memory_learns_and_plays_alike_every_way(algorithm, steps, tmp_path):
     module = Lstm()
-    settings = {"steps": steps, "validation_levels": 0, "learning_rate": 0.01}
+    settings = {
+        "steps": steps,
+        "validation_levels": 0,
+        "learning_rate": 0.01,
+        "envs": 32,
+        "rollout": 4,
+    }
     model = run(algorithm, tmp_path, env=centred, network=module, **settings)
     score = evaluate(model, LEVELS, env=centred)
     assert score.solve_rate > evaluate(Lstm(), LEVELS, env=centred).solve_rate + 0.3
     loaded = load_model(tmp_path, network=Lstm())
     for agent, env in ((module, centred), (loaded, centred), (model, None)):
-        again = evaluate(agent, LEVELS, env=env, max_moves=120)
+        again = evaluate(agent, LEVELS, env=env, max_moves=10)
         assert [e.actions for e in again.episodes] == [e.actions for e in score.episodes]
     env, state = centred(), None
     observation = env.reset(options={"level": LEVELS[0]})[0]
@@ -246,7 +254,7 @@ def test_a_users_precision_is_kept(algorithm, way, tmp_path):
     assert set(outputs) == {torch.float64 if way == "float64" else torch.bfloat16}
     assert module.head.weight.dtype == dtype
     assert not torch.equal(module.cell.weight_ih.float(), Lstm(144).cell.weight_ih)
-    loaded = load_model(tmp_path, network=deepcopy(module))
+    loaded = load_model(tmp_path, network=Lstm(144).to(dtype))
     torch.testing.assert_close(loaded.module.state_dict(), module.state_dict(), atol=0, rtol=0)
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from agents.networks.config import NetworkConfig
 from agents.search.guided.puct.searcher import SearchConfig
 from agents.settings import check_at_most, check_fractions, check_positive
-from agents.training.config import TrainingConfig
+from agents.training.config import CurriculumSettings, TrainingConfig
 from sokoban_env.errors import check_integer
-from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum, DifficultyCurriculum
+from sokoban_env.generation.curriculum import Curriculum, DifficultyCurriculum
 from sokoban_env.specs import setting
 
 _GUMBEL = SearchConfig(simulations=6, selection="gumbel", stochastic=True, considered=3)
@@ -19,7 +19,7 @@ class ExitConfig(TrainingConfig):
     """A step is one position of self-play. The "forecast" architecture turns on Shou's method."""
 
     network: NetworkConfig = field(default_factory=lambda: NetworkConfig(channels=48, blocks=4))
-    curriculum: AnyCurriculum | None = field(default_factory=DifficultyCurriculum)
+    curriculum: CurriculumSettings = field(default_factory=DifficultyCurriculum)
     learning_rate: float = 2.5e-3
     search: SearchConfig = setting(_GUMBEL, "how self-play decides")
     games_per_iteration: int = setting(128, "of self-play, before the network trains on them")

@@ -44,7 +44,7 @@ class SelfPlayResult(NamedTuple):
     lengths: list[int]  # of each game's solution, or NEVER
     seconds: float
     network_seconds: float
-    lost: Array  # the first boards of the games that were not won
+    starts: Array  # the first board of each game
 
 
 def _widen(rows: Array, columns: int, filler: int) -> Array:
@@ -117,6 +117,4 @@ def play_games(task: SelfPlayTask) -> SelfPlayResult:
         parts.append(select(game, rng.permutation(len(taken))[: task.samples_per_level]))
     seconds = clock() - started
     lengths = np.where(solved, np.bincount(owners), NEVER).tolist()
-    return SelfPlayResult(
-        concatenate(parts), lengths, seconds, searcher.network_seconds, boards[~solved]
-    )
+    return SelfPlayResult(concatenate(parts), lengths, seconds, searcher.network_seconds, boards)

@@ -12,7 +12,12 @@ from torch.nn.functional import binary_cross_entropy_with_logits as cross_entrop
 
 from agents.actions import STEP_COST
 from agents.algorithms.expert_iteration.config import ExitConfig
-from agents.algorithms.expert_iteration.self_play import SelfPlayResult, SelfPlayTask, play_games
+from agents.algorithms.expert_iteration.self_play import (
+    NEVER,
+    SelfPlayResult,
+    SelfPlayTask,
+    play_games,
+)
 from agents.algorithms.expert_iteration.variations import unroll_variations
 from agents.models import Model
 from agents.networks.forecast import PHASES, ForecastNetwork
@@ -81,9 +86,11 @@ class ExpertIterationTrainer(Trainer):
     ) -> list[SelfPlayResult]:
         """Self-play on a stretch of the level sequence. Nothing is learned from it here."""
         config, size = self.config, self.config.games_per_task
-        tasks = (
+        fixed = partial(self.levels.batch, curriculum=self.curriculum.stages)
+        levels = fixed if first >= _GATE_LEVELS_FROM else self.curriculum.next_levels
+        tasks = [  # all at once, so that no choice depends on the number of workers
             SelfPlayTask(
-                self.next_levels(start, min(size, first + count - start)),
+                levels(start, min(size, first + count - start)),
                 start,
                 config.seed,
                 model,
@@ -97,7 +104,7 @@ class ExpertIterationTrainer(Trainer):
                 self.task.max_episode_steps,
             )
             for start in range(first, first + count, size)
-        )
+        ]
         return list(self.executor.map(play_games, tasks))
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
@@ -135,7 +142,10 @@ class ExpertIterationTrainer(Trainer):
         for result in self.play(self._best or self.snapshot(), first, games, self.config.search):
             self._queue.add(result.samples)
             so_far.positions += len(result.samples["boards"])
-            so_far.lost.append(result.lost)
+            solved = np.array(result.lengths) < NEVER
+            so_far.lost.append(result.starts[~solved])
+            if self.curriculum.feed:
+                self.curriculum.feed.report(result.starts, solved)
             so_far.seconds += result.seconds
             so_far.network_seconds += result.network_seconds
         so_far.games += games
@@ -194,7 +204,7 @@ class ExpertIterationTrainer(Trainer):
         if so_far.matches:
             figures["promoted"] = is_promoted(so_far.matches)
             self._best = self.snapshot() if figures["promoted"] else self._best
-        self.report(figures["solve_rate"], lost)
+        self.curriculum.report(figures["solve_rate"], lost, self.rng)
         return figures
 
     @property

@@ -11,6 +11,7 @@ from agents.training.batch import Batch, forward_batch
 from agents.training.samples import SampleBuffer, Samples, concatenate, select
 from agents.training.trainer import Trainer
 from sokoban_env.errors import SokobanError
+from sokoban_env.kernels.jit import Array
 from sokoban_env.level import pad_boards
 
 _TASK_LEVELS = 50
@@ -27,6 +28,7 @@ class LabelledStates:
         config = self._config
         per_iteration = config.levels_per_iteration * config.expert.states_per_level * config.reuse
         self._buffer = SampleBuffer(config.shuffle_buffer + per_iteration + config.batch_size)
+        self._chosen: list[Callable[[], Array]] = []  # the levels that were labelled last
         self._ahead: list[Callable[[], Samples]] = []
 
     def _start_labelling(self, iteration: int, method: str) -> list[Callable[[], Samples]]:
@@ -35,16 +37,15 @@ class LabelledStates:
         start, stop = (config.levels_per_iteration * n for n in (iteration, iteration + 1))
         columns = 4 * trainer.levels.boxes if pushes else 4
         shared = config.seed, config.expert, pushes, columns, method, model
-        tasks = (
-            LabellingTask(trainer.next_levels(at, min(_TASK_LEVELS, stop - at)), at, *shared)
-            for at in range(start, stop, _TASK_LEVELS)
-        )
+        firsts, next_levels = range(start, stop, _TASK_LEVELS), trainer.curriculum.next_levels
+        self._chosen = [next_levels(at, min(_TASK_LEVELS, stop - at)) for at in firsts]
+        tasks = map(lambda boards, at: LabellingTask(boards, at, *shared), self._chosen, firsts)
         return [trainer.executor.submit(label_levels, task) for task in tasks]
 
     def _fresh_samples(self) -> list[Samples]:
         trainer, config, buffer = self._trainer, self._config, self._buffer
         method = config.method if trainer.progress >= config.method_from else "imitation"
-        is_plain = method == "imitation" and not trainer.curriculum
+        is_plain = method == "imitation" and not trainer.curriculum.needs_outcomes
         pending = (is_plain and self._ahead) or self._start_labelling(trainer.iterations, method)
         # Plain imitation does not wait for the network, so workers can label ahead.
         self._ahead = self._start_labelling(trainer.iterations + 1, method) if is_plain else []
@@ -73,16 +74,19 @@ class LabelledStates:
             yield forward_batch(trainer.network, trainer.minibatch(samples)), size
 
     def figures(self) -> Row:
-        """Nothing is played in training, so for a curriculum's sake a few games are played here."""
-        trainer = self._trainer
-        if not trainer.curriculum:
+        """Nothing is played in training, so for a curriculum's sake games are played here."""
+        trainer, curriculum = self._trainer, self._trainer.curriculum
+        if not curriculum.needs_outcomes or self._dataset is not None:
             return {}
         first = _TRIAL_LEVELS_FROM + trainer.iterations * _TRIAL_LEVELS
-        boards = trainer.levels.batch(first, _TRIAL_LEVELS, trainer.curriculum)()
+        trial = [trainer.levels.batch(first, _TRIAL_LEVELS, curriculum.stages)]
+        boards = np.concatenate([make() for make in (self._chosen if curriculum.feed else trial)])
         shard = boards[trainer.group.shard(len(boards))]
         won = [each.solved for each in play_boards(trainer.snapshot(), shard, trainer.step_limit)]
         solved = np.concatenate(trainer.group.all_gather(np.array(won, bool)))
-        trainer.report(float(solved.mean()), boards[~solved])
+        curriculum.report(float(solved.mean()), boards[~solved], trainer.rng)
+        if curriculum.feed:
+            curriculum.feed.report(boards, solved)
         return {"solve_rate": float(solved.mean())}
 
     def state(self) -> dict[str, Any]:

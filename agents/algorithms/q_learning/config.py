@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from agents.networks.config import NetworkConfig
 from agents.sb3.config import DQNConfig
 from agents.settings import check_fractions, check_positive
+from agents.training.config import CurriculumSettings
 from sokoban_env.errors import check_choice
-from sokoban_env.generation.curriculum import AnyCurriculum
 from sokoban_env.specs import setting
 
 EXPLORATIONS = ("epsilon", "boltzmann", "ucb1")
@@ -17,7 +17,7 @@ class DDQNConfig(DQNConfig):
     network: NetworkConfig = field(
         default_factory=lambda: NetworkConfig(actions="moves", channels=48, blocks=4, masks=False)
     )
-    curriculum: AnyCurriculum | None = None
+    curriculum: CurriculumSettings = None
     gamma: float = 0.97
     n_steps: int = 1
     tau: float = setting(0.01, "after each gradient step the target keeps 1 - tau of itself")

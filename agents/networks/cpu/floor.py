@@ -52,9 +52,11 @@ class Floor:
         cells = values.index_select(0, torch.from_numpy(self.graph.rows.ravel()))
         return cells.view(*self._shape, -1).permute(0, 3, 1, 2)
 
-    def from_dense(self, values: Tensor) -> Tensor:
-        cells = np.append(0, np.flatnonzero(self.graph.rows))
-        return values.permute(0, 2, 3, 1).flatten(0, 2).index_select(0, torch.from_numpy(cells))
+    def to_rows(self, values: Tensor) -> Tensor:
+        return values[1:]
+
+    def from_rows(self, rows: Tensor) -> Tensor:
+        return nn.functional.pad(rows, (0, 0, 1, 0))
 
     def squash(self, values: Tensor) -> Tensor:
         return cast(Tensor, Squash.apply(values))
