@@ -9,7 +9,7 @@ import numpy as np
 
 from sokoban_env.deadlocks.quick import is_safe_push
 from sokoban_env.deadlocks.squares import Maze, load_maze, new_maze
-from sokoban_env.kernels.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.jit import Array, inline, inner, light
 from sokoban_env.kernels.prng import mix
 from sokoban_env.kernels.pushes import apply_push
 from sokoban_env.rules import (
@@ -101,7 +101,7 @@ class Successors(NamedTuple):
     parent_keys: Array  # (n,) of the states themselves
 
 
-@kernel
+@light
 def _expand(mover: Mover, boards: Array, children: Successors) -> None:
     for index in range(len(boards)):
         cells = boards[index]

@@ -24,9 +24,10 @@ from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike
 from sokoban_env.kernels.jit import Array
 from sokoban_env.observations import propositions
+from sokoban_env.package_data import data_folder
 
 MODEL_FILE = "model.safetensors"
-PRETRAINED = Path(__file__).with_name("pretrained")
+PRETRAINED = data_folder("agents", "pretrained")
 
 
 class Model(Predictor):

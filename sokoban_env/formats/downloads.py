@@ -12,8 +12,8 @@ from sokoban_env.files import PathLike
 from sokoban_env.formats.boxoban import read_boxoban
 from sokoban_env.formats.containers import read_bytes, zip_members
 from sokoban_env.formats.limits import Allowance
+from sokoban_env.package_data import data_folder
 
-_SHIPPED = Path(__file__).with_name("shipped")
 _SKINNER = (
     "https://raw.githubusercontent.com/OMerkel/Sokoban/"
     "1420795566b08b95fe24aa90e204618243a915fb/3rdParty/Levels/"
@@ -69,9 +69,10 @@ def cache_folder() -> Path:
 
 
 def _shipped_collections() -> dict[str, Path]:
-    bands = sorted((_SHIPPED / "graded").glob("*.xsb"))  # a leading 0 keeps the files in order
+    folder = data_folder("sokoban_env.formats", "shipped")
+    bands = sorted((folder / "graded").glob("*.xsb"))  # a leading 0 keeps the files in order
     named = {f"graded/{band.stem.lstrip('0')}": band for band in bands}
-    return {"starter": _SHIPPED / "starter.xsb", "graded": _SHIPPED / "graded", **named}
+    return {"starter": folder / "starter.xsb", "graded": folder / "graded", **named}
 
 
 def locate(source: PathLike) -> Path:

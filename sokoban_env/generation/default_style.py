@@ -5,7 +5,7 @@ from typing import NamedTuple
 from sokoban_env.generation.reverse_play import ReversePlay, play_in_reverse
 from sokoban_env.generation.rooms import carve_room
 from sokoban_env.generation.splits import ANY_SPLIT, is_in_split
-from sokoban_env.kernels.jit import Array, inline, inner, kernel
+from sokoban_env.kernels.jit import Array, inline, inner, light
 from sokoban_env.kernels.prng import below
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, can_pull, find_all, offset
 
@@ -96,7 +96,7 @@ def _try_placement(
     return score > 0, states + state_bound // 64
 
 
-@kernel
+@light
 def make_levels(
     recipe: Recipe, work: ReversePlay, floor: Array, streams: Array, boards: Array
 ) -> bool:

@@ -10,7 +10,9 @@ import numba
 import numpy as np
 import pytest
 
-from sokoban_env import PushActions, load_levels
+from agents.actions import successors
+from agents.networks.cpu.floor_graph import encode
+from sokoban_env import LevelGenerator, PushActions, load_levels
 from sokoban_env.deadlocks.diagonals import has_dead_diagonal
 from sokoban_env.deadlocks.frozen import has_frozen_deadlock
 from sokoban_env.deadlocks.squares import analyse
@@ -33,6 +35,9 @@ def count_up(numbers, times):
 def results():
     """Of every light kernel, in random play."""
     rng = np.random.default_rng(0)
+    varied = LevelGenerator(((6, 12), (6, 12)), (1, 4), split="test").at_stage(30)
+    for generator in (LevelGenerator(), varied):
+        yield generator.boards(np.arange(20, dtype=np.uint64))
     for level in load_levels("starter")[::3]:
         env = PushActions(gym.make("Sokoban-v0", levels=[level]))
         env.reset(seed=0)
@@ -42,6 +47,8 @@ def results():
             maze, player = analyse(board), survey(cells)[0]
             yield maze, has_frozen_deadlock(maze, cells), has_dead_diagonal(maze, cells)
             yield planes(board), reach(new_region(board.size), cells, width, player)
+            yield encode(board[None], True), successors(board[None], True, True)
+            yield successors(board[None], False, True)
             if not len(pushes := np.flatnonzero(legal_pushes(board[None]))):
                 break
             push = int(rng.choice(pushes))
@@ -58,7 +65,7 @@ def digest():
 def test_interpreted_kernels_agree_with_compiled_ones(python, tmp_path, monkeypatch):
     printed = python(__file__, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     compiled = {index.name.split("-")[0] for index in tmp_path.rglob("*.nbi")}
-    assert compiled == set()
+    assert compiled == {"reverse_play._search"}
     monkeypatch.setattr(interpreter, "_allowance", 0)
     assert printed.strip() == digest()
 

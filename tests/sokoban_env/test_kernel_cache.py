@@ -160,9 +160,8 @@ def test_the_package_works_from_a_zip(python, tmp_path):
 from pathlib import Path
 import sokoban_env.env
 from sokoban_env.kernels.cache import sources_digest
-from sokoban_env.package_data import data_folder
 assert "app.zip" in sokoban_env.__file__
-print(len(sokoban_env.load_levels(data_folder("sokoban_env.formats", "shipped") / "graded")))
+print(len(sokoban_env.load_levels("graded")))
 print(sources_digest(Path(sokoban_env.env.__file__)))
 """
     (unpacked := tmp_path / "unpacked").mkdir()

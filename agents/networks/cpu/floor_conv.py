@@ -19,7 +19,7 @@ from agents.networks.cpu.tiles import (
     pair_vectors,
     tile_columns,
 )
-from sokoban_env.kernels.jit import Array, inline, kernel
+from sokoban_env.kernels.jit import Array, inline, kernel, light
 
 TAPS = 5
 _TERMS = 96  # edges, or pairs of them, summed at a time into a weight gradient
@@ -33,7 +33,7 @@ class Edges(NamedTuple):
     boards: Array  # (groups + 1,) the first board of each group
 
 
-@kernel
+@light
 def _list_edges(taps: Array, owners: Array, edges: Edges) -> int:
     first, group, count = 1, 0, 0
     while first < len(taps):

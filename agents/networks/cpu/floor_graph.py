@@ -10,7 +10,7 @@ import numpy as np
 from sokoban_env.deadlocks.quick import is_safe_push
 from sokoban_env.deadlocks.squares import Maze, load_maze, new_maze, pull_from_goals
 from sokoban_env.kernels.box_paths import UNREACHABLE, steps_to
-from sokoban_env.kernels.jit import Array, inline, kernel
+from sokoban_env.kernels.jit import Array, inline, kernel, light
 from sokoban_env.kernels.pushes import walking_distances
 from sokoban_env.rules import (
     BOX,
@@ -84,7 +84,7 @@ def _describe_walks(
                         features[rows[cell], plane] = 1
 
 
-@kernel
+@light
 def _link(boards: Array, width: int, graph: FloorGraph) -> None:
     row = 0
     for index in range(len(boards)):
@@ -113,7 +113,7 @@ def _show(boards: Array, graph: FloorGraph) -> None:
                     features[_RAW_WALL_AHEAD + direction] = graph.taps[row, direction] == 0
 
 
-@kernel
+@light
 def _compute(
     maze: Maze, region: Region, steps: Array, boards: Array, walks: bool, graph: FloorGraph
 ) -> None:
