@@ -38,6 +38,7 @@ class TRLReward:
 
     def __call__(
         self,
+        *,
         completions: Sequence[Any],
         log_metric: Callable[[str, float], None] | None = None,
         **columns: Any,

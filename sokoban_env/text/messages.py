@@ -43,46 +43,53 @@ _THOUGHT = re.compile(
 )
 
 
-def field_of(value: Any, name: str) -> Any:
+def _field(value: Any, name: str) -> Any:
     """Clients give the same fields as a dict's keys or as attributes."""
     return value.get(name) if isinstance(value, Mapping) else getattr(value, name, None)
 
 
 def _tool_call_text(call: Any) -> str:
-    arguments = field_of(field_of(call, "function"), "arguments") or field_of(call, "arguments")
-    arguments = arguments or field_of(call, "input")
+    arguments = _field(_field(call, "function"), "arguments") or _field(call, "arguments")
+    arguments = arguments or _field(call, "input")
     return json.dumps(arguments, default=str) if isinstance(arguments, dict) else str(arguments)
 
 
-def message_text(reply: Any, depth: int = 0) -> str | None:
-    """The model's text in a string, a chat message, a conversation or a client's response.
-
-    Returns None for anything else.
-    """
+def _text_of(reply: Any, depth: int) -> str | None:
     if isinstance(reply, str):
         return reply
     if reply is None or depth > _MAX_NESTING:
         return None
     if isinstance(reply, list | tuple):
-        if any(field_of(each, "role") for each in reply):
-            spoken = [each for each in reply if field_of(each, "role") not in ("tool", None)]
-            return message_text(spoken[-1], depth + 1) if spoken else None
-        parts = [message_text(each, depth + 1) for each in reply]
+        if any(_field(each, "role") for each in reply):
+            spoken = [each for each in reply if _field(each, "role") not in ("tool", None)]
+            return _text_of(spoken[-1], depth + 1) if spoken else None
+        parts = [_text_of(each, depth + 1) for each in reply]
         return None if None in parts or not parts else "\n".join(filter(None, parts))
-    kind = field_of(reply, "type")
-    if kind in ("thinking", "redacted_thinking", "reasoning") or field_of(reply, "thought") is True:
+    kind = _field(reply, "type")
+    if kind in ("thinking", "redacted_thinking", "reasoning") or _field(reply, "thought") is True:
         return ""
     if kind in ("tool_use", "function_call"):
         return _tool_call_text(reply)
-    if field_of(reply, "role") not in _MODEL_ROLES:
+    if _field(reply, "role") not in _MODEL_ROLES:
         return None
-    if isinstance(choices := field_of(reply, "choices"), list) and choices:
-        return message_text(choices[0], depth + 1)
-    content = next(filter(None, (field_of(reply, name) for name in _TEXT_FIELDS)), None)
-    text = message_text(content, depth + 1)
-    if isinstance(calls := field_of(reply, "tool_calls"), list) and calls:
+    if choices := _field(reply, "choices") or _field(reply, "outputs"):
+        return _text_of(choices[0], depth + 1)
+    content = next(filter(None, (_field(reply, name) for name in _TEXT_FIELDS)), None)
+    text = _text_of(content, depth + 1)
+    if isinstance(calls := _field(reply, "tool_calls"), list) and calls:
         return f"{text or ''}\n[{', '.join(map(_tool_call_text, calls))}]"
-    return "" if content is None and field_of(reply, "role") else text
+    return "" if content is None and _field(reply, "role") else text
+
+
+def message_text(reply: Any) -> str | None:
+    """The model's text in a string, a chat message, a conversation or a client's response.
+
+    Returns None for anything else.
+    """
+    try:
+        return _text_of(reply, 0)
+    except Exception:  # reading a field of a client's object can raise anything
+        return None
 
 
 def _model_turn(text: str) -> str:

@@ -6,7 +6,7 @@ linear in the text's length.
 
 import re
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import groupby, islice, pairwise
 from typing import NamedTuple
 
 from sokoban_env.lurd import LETTERS
@@ -72,10 +72,13 @@ _CHANGES_THE_MOVES = re.compile(
     r"|n't|\?|[0-9]"
 )
 _FENCE = re.compile(r"```(?:[a-z]{1,12}+(?=\n))?")
+_NAMED = re.compile(f"{_WORD}|[{''.join(_ARROWS)}]")
 DIRECTION = re.compile(rf"\b(?:{_WORD})(?:wards?)?\b|[{''.join(_ARROWS)}]|arrow\b")
 _TOTAL = re.compile(
     r"\(([0-9]{1,4}+) (moves|steps)(?: in total|, [0-9]{1,4}+ push(?:es)?)?\)[.*\s]*+\Z"
 )
+_PLAIN_LIST = re.compile(rf"\s*+(?:(?:{'|'.join(NAMES.values())})\b[\s,|]*+)++")
+_MAX_TOKENS = 20_000
 _MOVES = ("word", "compass", "arrow", "letters")
 _COUNTS = ("count", "bare_count")
 
@@ -96,8 +99,7 @@ def _quoted(text: str) -> str:
 
 def _named(text: str) -> str:
     """The moves of the direction words and arrows in a text."""
-    found = re.findall(f"{_WORD}|[{''.join(_ARROWS)}]", text)
-    return "".join(_WORDS.get(each) or _ARROWS[each] for each in found)
+    return "".join(_WORDS.get(each) or _ARROWS[each] for each in _NAMED.findall(text))
 
 
 def _aside(text: str, last_move: str) -> _Token:
@@ -247,7 +249,12 @@ def without_fences(text: str) -> str:
 
 
 def _read_steps(text: str) -> str:
-    tokens = _without_brackets(list(_tokens(text)))
+    if _PLAIN_LIST.fullmatch(text):  # the usual answer, which needs no tokens
+        return _named(text)
+    tokens = list(islice(_tokens(text), _MAX_TOKENS))
+    if len(tokens) == _MAX_TOKENS:
+        raise Unclear("the answer is too long")
+    tokens = _without_brackets(tokens)
     if not any(token.moves for token in tokens):
         raise Unclear("the answer holds no move")
     _check_numbers(tokens)

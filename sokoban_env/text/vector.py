@@ -22,7 +22,7 @@ def are_replies(actions: Any) -> bool:
 class VectorTurn:
     """One reply for each game, played as `TextActions` plays it by default."""
 
-    def __init__(self, replies: Sequence[Any], games: Games) -> None:
+    def __init__(self, replies: Sequence[Any] | Array, games: Games) -> None:
         if len(replies) != len(games.status):
             raise SokobanError(f"{len(games.status)} envs need as many replies, not {len(replies)}")
         self._games, self._played = games, [""] * len(replies)
