@@ -56,13 +56,14 @@ def test_other_symbols_are_read_back(symbols):
         generate(
             f"{SMALL} --count 3 --symbols {symbols} --text-layout {layout} --chat --out a.jsonl"
         )
+        assert list(load_levels("a.jsonl")) == made
         for row in rows_of("a.jsonl"):
             answer, board = row["completion"][0]["content"], row["reward_model"]["ground_truth"]
             assert verl_reward(row["data_source"], answer, board)["score"] == 1
             assert score_reply(row["prompt"][0]["content"].split("\n\n", 1)[1], answer).solved
         Path("a.jsonl").unlink()
     generate(f"{SMALL} --count 3 --symbols {symbols} --out a.txt")
-    assert list(load_levels("a.txt", symbols=symbols)) == made
+    assert list(load_levels("a.txt")) == made
 
 
 def test_the_style_reaches_the_generator():
