@@ -50,7 +50,9 @@ def mean_interval(values: Sequence[float]) -> Estimate | None:
     return Estimate(fmean(values), fmean(values) - margin, fmean(values) + margin)
 
 
-def interval_over_runs(values: Sequence[float], bounds: tuple[float, float] = (0, 1)) -> Estimate:
+def interval_over_runs(
+    values: Sequence[float], bounds: tuple[float, float] = (0.0, 1.0)
+) -> Estimate:
     """Student's interval for the mean of two or more independent runs, kept within bounds."""
     from scipy.stats import t  # type: ignore[import-untyped]
 
