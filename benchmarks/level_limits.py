@@ -1,38 +1,31 @@
-"""What oversized and hostile level files cost, each read by a new process under a memory cap.
+"""What oversized and hostile level files cost, each read by a forked process under a memory cap.
 
     python -m benchmarks.level_limits refusals   # each is over within 5 s and 1 GB, or this fails
     python -m benchmarks.level_limits growth     # time and memory below the limits
 
-Times are CPU seconds after the imports. Memory is the peak of the whole process. Linux only.
+Times are CPU seconds, with the kernels loaded. Memory is the process's peak, without the
+libraries that it shares with its parent. Linux only.
 """
 
 import gzip
 import json
+import resource
 import sys
 import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.common import header, in_new_process, row, run_parts
+from benchmarks.common import header, row, run_parts
+from sokoban_env import LevelError, load_levels
 from tests.level_files import A, zipped
 
 MB = 2**20
 MOST_SECONDS, MOST_MB = 5, 1000
 BOXOBAN = "; 1\n" + "#" * 10 + "\n#@$.     #\n" + "#        #\n" * 7 + "#" * 10 + "\n\n"
 RAGGED = "#" * 255 + "\n#@$.#\n" + "#####\n" + "#\n" * 250 + "\n"
-READ = """
-import resource, time, warnings
-from sokoban_env import LevelError, load_levels
-load_levels("graded")
-warnings.simplefilter("ignore")
-resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
-resource.setrlimit(resource.RLIMIT_CPU, (200, 200))
-start = time.process_time()
-try:
-    count = len(load_levels({path!r}).valid())
-except LevelError:
-    count = 0
-print(count, time.process_time() - start)
-"""
 
 
 def filled(unit, size=31 * MB, start="", end=""):
@@ -105,12 +98,28 @@ LARGE = {
 }
 
 
-def cost(content):
+def read_under_a_cap(path):
+    warnings.simplefilter("ignore")
+    resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
+    resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+    start = time.process_time()
+    try:
+        count = len(load_levels(path).valid())
+    except LevelError:
+        count = 0
+    seconds = time.process_time() - start
+    return count, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def cost(make):
     """The number of valid levels, CPU seconds, and peak MB."""
+    load_levels("graded")
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "levels")
+        path, content = Path(folder, "levels"), make()
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return in_new_process(READ.format(path=str(path)))
+        del content
+        with ProcessPoolExecutor(1, get_context("fork")) as process:
+            return process.submit(read_under_a_cap, path).result()
 
 
 def refusals(options):
@@ -118,7 +127,7 @@ def refusals(options):
     over = []
     for name, make in OVERSIZED.items():
         if options.only in name:
-            count, seconds, peak = cost(make())
+            count, seconds, peak = cost(make)
             row(
                 name, f"{count:.0f} levels" if count else "refused", f"{seconds:.2f}", f"{peak:.0f}"
             )
@@ -128,11 +137,11 @@ def refusals(options):
 
 
 def growth(options):
-    counts = (10_000, 40_000)
+    counts = (5_000, 20_000)
     header("Format", *(f"{count:,} levels: CPU seconds, peak MB" for count in counts))
     for name, unit in LARGE.items():
         if options.only in name:
-            costs = [cost(unit * count) for count in counts]
+            costs = [cost(filled(unit, len(unit) * count)) for count in counts]
             assert tuple(count for count, _, _ in costs) == counts, (name, costs)
             row(name, *(f"{seconds:.2f}, {peak:.0f}" for _, seconds, peak in costs))
 

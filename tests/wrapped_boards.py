@@ -93,6 +93,9 @@ SOURCE = {
     "java block": each('  static final String NAME = """\nROWS""";', "      {}"),
     "java array": each("/* NAME */\nROWS\n", 'map[{n}] = "{}".toCharArray();'),
     "kotlin": each('val NAME = """\nROWS\n""".trimMargin()', "    |{}"),
+    "escaped dollars": changed(
+        each("val NAME = listOf(\nROWS\n)", '"{}",'), lambda row: row.replace("$", "\\$")
+    ),
     "scala": each('val NAME =\n  """ROWS""".stripMargin', "|{}", "\n     "),
     "go": each('\t{Name: "NAME", Rows: []string{\nROWS\n\t}},', '\t\t"{}",', top="package main\n"),
     "rust raw": each('const NAME: &\'static str = r#"ROWS"#;'),
@@ -122,6 +125,9 @@ KEYED = {
     "toml": each("[[level]]\nname = \"NAME\"\nmap = '''\nROWS\n'''\n"),
     "toml tables": each('[NAME]\nmap = """ROWS"""\n'),
     "ini": each("[NAME]\nmap =\nROWS\n", "    {}"),
+    "name assigned": each("name = NAME\nROWS\n"),
+    "section": each("[NAME]\nROWS\n"),
+    "level name": each("- level_name: NAME\n  ascii: |\nROWS", "    {}"),
     "name line": each("Name: NAME\nROWS\n"),
 }
 MARKUP = {
@@ -139,6 +145,7 @@ MARKUP = {
         lambda row: "".join(f"  <td>{cell.strip()}</td>\n" for cell in row),
     ),
     "table of boards": each("<tr><td>NAME</td><td><pre>ROWS</pre></td></tr>", top="<table>"),
+    "unclosed": each("<H2>NAME</H2>\n<PRE>ROWS"),
     "textarea": each("<label>NAME</label><textarea>ROWS</textarea>"),
     "script": each('{name: "NAME", map: [ROWS]},', '"{}"', ",", "<html><script>a=[\n", "</script>"),
     "xml rows": each('<map name="NAME">\nROWS\n</map>', " <row>{}</row>", top="<?xml?><maps>"),
@@ -165,6 +172,7 @@ MARGINS = {
         for form in (
             *("{m} {}", "{n} {}", "{m:2} {}", "{m:02}  {}", "{m}: {}", "{m}. {}", "{m}) {}"),
             *("{m}\t{}", "{n:2}|{}", "{m:3} | {}", "[{n}] {}", "Row {n}: {}", "{m:2}{}", "{m}{}"),
+            *("#{m} {}", "L{m}: {}", "row{m}={}"),
             *("{m}0 {}", "{} {m}", "{m:2} {} {m}", "{},", "{} // row", "{} \\\\"),
         )
     },
@@ -187,6 +195,7 @@ MARGINS = {
 SIZED = {
     form: sized(form)
     for form in (
+        *("{h}\n{w}\n", "{w}\n{h}\n1"),
         *("{h}\n{w}", "{w} {h}", "{w}x{h}", "{h}, {w}", "{w} {h} 1", "{h}", "{w} x {h}"),
         *("width: {w}\nheight: {h}", "rows={h} cols={w}", "Size: {h} rows, {w} columns"),
     )
@@ -214,7 +223,9 @@ UNTITLED = {
     "pipes at the end": each("ROWS|", "{}", "|"),
     "pre": each("<pre>ROWS</pre>", apart=""),
     "numbered": each("ROWS\n", "{m} {}"),
-    "sizes": lambda *boards: "".join(f"{len(b)}\n{len(b[0])}\n{block(b)}\n" for b in boards),
+    "sizes": lambda *boards: (
+        "2\n" + "".join(f"{len(b)}\n{len(b[0])}\n{block(b)}\n" for b in boards)
+    ),
 }
 TITLED = {
     f"{kind}: {name}": write

@@ -10,8 +10,9 @@ _OPENS_VALUE = re.compile(
     r"""(?:[=(\[{]|: *[|>][-+0-9]{0,2}|(?:^|[=:(,\[]) *[\w@#]{0,3}(?:\"{3}|'{3}|["'`])\\?"""
     r"""|<<[-~<]? ?['"]?\w+['"]?|^ *-? *(?:map|board|grid|rows|layout):?|^ *- *\|-?)$"""
 )
+_ASSIGNS_NAME = re.compile(r"""\s*+(?:name|title)(?: ?=|: ["'])""")
 _KEY = re.compile(
-    r"""(?:(?<![\w.])|\.)(title|name|id|author|solution)["']?\s*+(?::=|=>|[:=])\s*+"""
+    r"""(?<!\w)(?:level_?)?(title|name|label|id|author|solution)["']?\s*+(?::=|=>|[:=])\s*+"""
     r"""(?:"((?:[^"\\]|\\.)*+)"|'([^']*+)'|([^"'#{\[|].*?)(?= #|,\s*+(?:$|\w++ ?[:=])| ?\}|$))""",
     re.IGNORECASE,
 )
@@ -27,7 +28,10 @@ def is_code(gaps: list[list[Line]]) -> bool:
     for gap in gaps[:-1]:
         line = next((line for line in reversed(gap) if line.text), None)
         if line and not line.text.startswith((";", "```")):
-            openings += bool(_OPENS_VALUE.search(line.text[-80:])) and not property_of(line)[0]
+            openings += bool(
+                _ASSIGNS_NAME.match(line.text)
+                or (_OPENS_VALUE.search(line.text[-80:]) and not property_of(line)[0])
+            )
     return 2 * openings >= len(gaps)
 
 
@@ -62,7 +66,7 @@ def code_details(gaps: list[list[Line]], source: str) -> list[Details]:
     names = [*map(_labels, gaps[:-1])]
     shared = set(names[0]).intersection(*names) if len(names) > 1 else set()
     labels = [next((name for name in each if name not in shared), "") for each in names]
-    titles = max(values("title"), values("name"), key=len) or values("id")
+    titles = values("title") or values("name") or values("label") or values("id")
     details = [
         Details(title) for title in titles or (labels if all(labels) else [""] * len(labels))
     ]

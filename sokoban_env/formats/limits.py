@@ -10,6 +10,7 @@ MAX_PARSED_CHARACTERS = 32 * 2**20  # for the formats that are parsed line by li
 MAX_WRAPPED_CHARACTERS = 8 * 2**20  # for web pages and source code
 MAX_LINES = 4_000_000
 MAX_JSON_CONTAINERS = 2_000_000  # lists and objects
+MAX_XML_ATTRIBUTES = 1_000_000
 MAX_WRAPPINGS = 500_000  # tags and entities, or quotes, in a page or a source file
 MAX_BARREN_LINES = 100_000  # in a row, without a valid board
 FAILURE_LINES = 20  # an invalid board, or a file in a zip, counts as this many lines

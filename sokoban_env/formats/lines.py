@@ -17,6 +17,8 @@ _COMMENT = re.compile(
     rf"((?:\n(?![ \t>]*+(?:{_COMMENT_KEY}|{_COMMENT_END})).*+)*+\n[ \t>]*+{_COMMENT_END})",
     re.IGNORECASE | re.MULTILINE,
 )
+# The rule under the first row of a Markdown table counts as a `::` comment.
+_NO_CONTENT = re.compile(r"\n[ \t>]*+(?:::.*+|\|(?: ?:?-{3,}+:? ?\|){3,}+ *+(?=\n))")
 _ONE_LINE_BOARD = re.compile(
     r"(?:\s*+(?!;|title|author|comment)([^#|]{1,80}?)(?:[:\t] ?| = |=|(?<=[0-9])[.)] | (?=\S++$)))?"
     r"([-_ 0-9(]*+#[-_ 0-9()#]*+(\||/|,|!|;|\\n)[^|/,!;\\]++\3.*#\)?)\3?(\s[^#]*+)?",
@@ -66,8 +68,8 @@ def as_line(number: int, text: str) -> Line:
 
 def mark_comments(text: str) -> str:
     """Empty each `::` comment, and put a zero character before each line of a `Comment:` block."""
-    if "::" in text:
-        text = re.sub(r"\n[ \t>]*+::.*+", "\n::", "\n" + text)[1:]
+    if "::" in text or "--|" in text or "-- |" in text:
+        text = _NO_CONTENT.sub("\n::", "\n" + text)[1:]
     if re.search("[-_ ]end", text.lower()):
         text = _COMMENT.sub(lambda block: block[1] + block[2].replace("\n", "\n\0"), text)
     return text

@@ -8,8 +8,8 @@ from sokoban_env.errors import LevelError
 from sokoban_env.formats.lines import Kind, Line, as_line
 
 _MARGIN = re.compile(
-    r"[ \t]*+(?:(?:(?:row|line|[ry])[ =]?(?=[0-9]))?[\[(]?"
-    r"(?P<label>[0-9]{1,7}+|[a-z](?=\W))(?:[ \t]*+[\]):|>│]|\.(?=\s))*+"
+    r"[ \t]*+(?:(?:(?:#|[ac-oq-vx-z][a-z]{0,3}[ =_]?)(?=[0-9]))?[\[(]?"
+    r"(?P<label>[0-9]{1,7}+|[a-z](?=\W))(?:[ \t]*+[\]):|>│=,]|\.(?=\s))*+"
     r"|//[/!]?|%++|rem\b|[|│!+]|(?:[*#]|--)(?= |$))(?!.*#\|.*#)",
     re.IGNORECASE,
 )
@@ -35,7 +35,9 @@ def _are_row_numbers(rows: list[re.Match[str]], is_whole: bool) -> bool:
         and not re.search("[0-9]", _rest(mark))
         for mark in rows
     )
-    return (is_whole or do_count or min(numbers) < 2) if are_apart else (is_whole and do_count)
+    if not are_apart or "#" in rows[0][0]:
+        return is_whole and do_count
+    return is_whole or do_count or min(numbers) < 2
 
 
 def _keeps_columns(rows: list[re.Match[str]], place: str) -> bool:

@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -24,7 +25,7 @@ from sokoban_env.formats.text_layout import find_boards
 from sokoban_env.formats.translating import to_xsb
 from sokoban_env.formats.wrappings import has_quoted_rows
 from sokoban_env.generation.splits import split_name
-from sokoban_env.level import InvalidLevel, Level
+from sokoban_env.level import MAX_SIDE, InvalidLevel, Level
 from sokoban_env.lurd import count_pushes
 from sokoban_env.symbols import Symbols
 
@@ -35,18 +36,23 @@ _CONVERSATION = ("prompt", "messages", "question", "completion", "response", "an
 _PLAIN_KEYS = re.compile(r"(level|board|map|grid|rows|puzzle|room|text|data|state)\w*")
 _PIECE = re.compile(r"[@p+P$b*B]")
 _AROUND_JSON = re.compile(r"^(?:```|//|# ).*", re.MULTILINE)  # fences and comments
+_LONGEST_LIST = 2 * MAX_SIDE**2  # of rows, or of all the cells of a board
 _SAMPLE = 1 << 17
 # Numbers stay text: they are titles or symbols here, and a long one would be refused as an int.
-_parse = partial(json.loads, parse_int=str, parse_float=str, strict=False)
+_parse = partial(json.loads, parse_int=sys.intern, parse_float=sys.intern, strict=False)
 
 
 def _as_text(value: Any) -> str | None:
     """Text itself, a list of rows, or a list of lists of cells."""
     if isinstance(value, str):
         return value.replace("\r\n", "\n")
-    if not isinstance(value, list) or len(value) < 2:
+    if not isinstance(value, list) or not 2 <= len(value) <= _LONGEST_LIST:
         return None
-    if all(isinstance(row, list) and all(isinstance(c, str) for c in row) for row in value):
+    if all(isinstance(row, list) for row in value):
+        if sum(map(len, value)) > _LONGEST_LIST or not all(
+            isinstance(c, str) for row in value for c in row
+        ):
+            return None
         cells = [[cell.removesuffix(".0") or " " for cell in row] for row in value]
         is_grid = all(len(cell) <= 2 for row in cells for cell in row)
         return "\n".join(map("".join, cells)) if is_grid else None
@@ -60,8 +66,8 @@ class _Reader:
 
     def boards(self, value: Any, place: str = "") -> list[Level]:
         """The boards in one value. Walls and goals alone are no board."""
-        self._allowance.search()
         text = _as_text(value) or ""
+        self._allowance.search(1 + len(text) // 100)
         if "\n" not in text and "|" not in text:
             return []
         text = to_xsb(text, self._symbols, place) if self._symbols else text
@@ -77,7 +83,7 @@ class _Reader:
             return self._record(value, place, key, depth)
         if not isinstance(value, list) or _as_text(value) is not None:
             return self.boards(value, place)
-        self._allowance.search()
+        self._allowance.search(1 + len(value) // 20)
         return [
             level
             for index, each in enumerate(value)
@@ -86,7 +92,7 @@ class _Reader:
         ]
 
     def _record(self, record: dict[str, Any], place: str, key: str, depth: int) -> list[Level]:
-        self._allowance.search()
+        self._allowance.search(1 + len(record) // 100)
         texts = {
             name.strip().lower(): v.strip() for name, v in record.items() if isinstance(v, str)
         }
@@ -171,9 +177,15 @@ def _rows(text: str, delimiter: str, allowance: Allowance) -> Iterator[tuple[int
     """Each row's first line and cells."""
     header = text[: text.find("\n")]
     is_spaced = 0 < header.count(delimiter) == header.count(f"{delimiter} ")
-    rows, line = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=is_spaced), 1
+
+    def lines() -> Iterator[str]:
+        for each in io.StringIO(text):
+            allowance.search(1 + len(each) // 100)  # before a huge row is split
+            yield each
+
+    rows, line = csv.reader(lines(), delimiter=delimiter, skipinitialspace=is_spaced), 1
     for cells in rows:
-        allowance.search(1 + len(cells) // 2)
+        allowance.search(len(cells) // 2)
         if any(cell.strip() for cell in cells):
             yield line, [*map(_cell, cells)]
         line = rows.line_num + 1

@@ -10,7 +10,13 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from sokoban_env.errors import LevelError, printable
 from sokoban_env.formats.boards import build_level
-from sokoban_env.formats.limits import MAX_NESTING, MAX_WRAPPINGS, Allowance, check_count
+from sokoban_env.formats.limits import (
+    MAX_NESTING,
+    MAX_WRAPPINGS,
+    MAX_XML_ATTRIBUTES,
+    Allowance,
+    check_count,
+)
 from sokoban_env.formats.wrappings import is_page, unescape
 from sokoban_env.level import Level
 
@@ -91,6 +97,7 @@ class _Reader:
 
 
 def read_slc(text: str, allowance: Allowance) -> list[Level]:
+    check_count(text, "=", MAX_XML_ATTRIBUTES, "XML attributes", allowance.source)
     try:
         return _read(text, allowance)
     except LevelError as error:

@@ -20,10 +20,10 @@ PLAIN_NAME = re.compile(
     re.IGNORECASE,
 )
 _EMPHASIS = re.compile(
-    r"\*\*(\w.*)\*\*|={2,6}+ ?(\w[^=]*+)={2,6}|\*{1,3} (\w.*)|\\\w*section\{(.+)\}"
+    r"\*\*(\w.*)\*\*|={2,6}+ ?(\w[^=]*+)={2,6}|\*{1,3} (\w.*)|\\\w*section\{(.+)\}|\[(\w[^\]]*+)\]"
 )
 _LABEL = re.compile(r"\s*[A-Za-z]{1,3} ?[0-9]+\s*")
-_SEPARATOR = re.compile(r"[\s;]*+(?:[-_=*~| \t]++|\+-++\+|(?:```|~~~)[\w-]*)")
+_SEPARATOR = re.compile(r"[\s;]*+(?:[-_=*~| \t]++|\+-++\+?|(?:```|~~~)[\w-]*)")
 
 
 def bare(line: Line) -> str:

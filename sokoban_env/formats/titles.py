@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from sokoban_env.formats.lines import Kind, Line
 from sokoban_env.formats.solutions import Details
@@ -84,26 +84,27 @@ def _titles_follow(gaps: list[list[Line]]) -> bool:
     return len(gaps) > 2 and attached_below and not any(gap[-1].text for gap in gaps[:-1])
 
 
-def _without_sizes(gap: list[Line], level: Level, has_height: bool) -> list[Line]:
-    """Leave out the size of the board below and the numbers of its columns."""
-    numbers = [line for line in gap[-2:] if line.text.strip().isdigit()]
-    is_size = has_height or (len(numbers) == 2 and any(_is_side(line, level) for line in numbers))
-    return gap[:-3] + [
-        line
-        for line in gap[-3:]
-        if not (
-            line.text
-            and ((is_size and line in numbers) or _SIZES.match(line.text) or _is_ruler(line))
-        )
-    ]
+def _without_sizes(gap: list[Line], level: Level, has_height: bool, count: int) -> list[Line]:
+    """Leave out the size of the board below, its column numbers, and a `count` of the boards."""
+    last = [line for line in gap[-5:] if line.text and line.kind is not Kind.COMMENT]
+    sizes = [line for line in last if _SIZES.match(line.text) or _is_ruler(line, level)]
+    numbers = [*takewhile(lambda line: line.text.strip().isdigit(), reversed(last))]
+    if has_height or (len(numbers) > 1 and any(_is_side(line, level) for line in numbers)):
+        sizes += numbers
+    if sizes and last[0].text.strip() == str(count):
+        sizes.append(last[0])
+    return [line for line in gap if line not in sizes] if sizes else gap
 
 
 def _is_side(line: Line, level: Level) -> bool:
     return not level.error and line.text.strip() in map(str, level.shape)
 
 
-def _is_ruler(line: Line) -> bool:
-    return line.text[:1] in " \t0" and bool(_RULER.fullmatch(line.text.replace(" ", "")))
+def _is_ruler(line: Line, level: Level) -> bool:
+    is_as_wide = not level.error and len(line.text) == level.shape[1]
+    return (is_as_wide or line.text[0] in " \t0") and bool(
+        _RULER.fullmatch(line.text.replace(" ", ""))
+    )
 
 
 def _marked_headings(gap: list[Line]) -> dict[str, Line]:
@@ -139,8 +140,12 @@ def prose_details(levels: list[Level], gaps: list[list[Line]], source: str) -> l
     headings = [*map(_marked_headings, gaps[:-1])]
     uses = Counter(mark for each in headings for mark in each)
     gaps = [
+        _without_sizes(gap, level, has_heights, len(levels) if gap is gaps[0] else -1)
+        for gap, level in pairs
+    ] + [gaps[-1]]
+    gaps = [
         [line._replace(text="") if line.text and is_separator(line) else line for line in gap]
-        for gap in (*(_without_sizes(*pair, has_heights) for pair in pairs), gaps[-1])
+        for gap in gaps
     ]
     titles_follow = _titles_follow(gaps)
     keys_come_first = _has_title_key(gaps[0]) and not _has_title_key(gaps[-1])

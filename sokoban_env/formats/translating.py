@@ -2,7 +2,7 @@
 
 import re
 import string
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -74,15 +74,17 @@ def to_xsb(text: str, symbols: Symbols, source: str) -> str:
     is_spaced, wall = _is_spaced(text[:SAMPLE], symbols), symbols.wall
     ends = "".join(each for each in ("\"'`<>" + "|" * (not is_spaced)) if each not in symbols)
     check_count(text, f"\n{ends}", MAX_LINES, "lines and quotes", source)
-    done: dict[str, str] = {}  # most rows come many times
+    parts = re.compile(rf"([{re.escape(ends)}]|\\n)" if ends else r"(\\n)")
 
-    def translate(match: re.Match[str]) -> str:
-        if (part := match[0]) not in done:
-            is_row = wall in part and len(part) < 20 * MAX_SIDE
-            done[part] = _row(part, symbols, is_spaced) if is_row else part
-        return done[part]
+    @cache  # most rows come many times
+    def translate(part: str) -> str:
+        if wall not in part:
+            return part
+        if len(pieces := parts.split(part)) > 1 and any(pieces[::2]):
+            return "".join(map(translate, pieces))
+        return _row(part, symbols, is_spaced) if len(part) < 20 * MAX_SIDE else part
 
-    return re.sub(rf"(?:[^\n{re.escape(ends)}\\]++|\\(?!n))++|\\n", translate, text)
+    return "\n".join(map(translate, text.split("\n")))
 
 
 def with_hidden_goal(level: Level, allowance: Allowance) -> Level:

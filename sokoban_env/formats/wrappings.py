@@ -20,7 +20,9 @@ from sokoban_env.formats.limits import (
 _FLOOR = r"[-_ \t@+$*.]"  # any cell but a wall
 _ROW = rf"{_FLOOR}*+#[-_ \t@+$*.#]*+"
 
-_MARKUP = re.compile(r"#(?:\s*+(?:</\w++>|<br\b|\]\]>|\[/code\])|&nbsp;)", re.IGNORECASE)
+_MARKUP = re.compile(
+    r"#(?:\s*+(?:</\w++>|<br\b|\]\]>|\[/code\])|&nbsp;)|<pre\b|&#35;", re.IGNORECASE
+)
 _PAGE = re.compile(r"\s*+(?:<\?xml[^>]*+>\s*+)?<(?:!DOCTYPE\s++)?html\b", re.IGNORECASE)
 _INLINE_TAG = re.compile(r"</?(?:a|b|i|u|em|strong|span|font|mark|small)\b[^<>]*+>", re.IGNORECASE)
 _ONE_CELL = re.compile(r"<t[dh]\b[^<>]*+>(?:\s*+(&#?\w++;|[^<\s]))?\s*+</t[dh]>\s*+", re.IGNORECASE)
@@ -39,7 +41,7 @@ _QUOTED = re.compile(
 )
 _QUOTED_CELLS = re.compile(r"""(["'])[-_ @+$*.#]\1(?:[ \t]*+,[ \t]*+\1.\1){2,}+""")
 _OPENING = re.compile(
-    r"""(["'`\[{]|"\w{0,16}\(|= ?|(?<!itle|thor|ment|tion): )"""
+    r"""(["'`\[{]|"\w{0,16}\(|[a-z][(>]|= ?|(?<!itle|thor|ment|tion): )"""
     rf"(?=\|?{_ROW}(?:\\n)?\\?\n[ \t|]*+{_FLOOR}*+#)"
 )
 _CLOSING = re.compile(rf"""(#(?:\\n)?[ \\]*+\n[ \t|]*+{_ROW})(?:\\n)?(?=["'`\])}}](?!\w))""")
@@ -94,7 +96,10 @@ def _without_strings(text: str) -> str:
     a board has at least three rows. So code that is unlike that on both sides parts two boards.
     """
     strings = [each for each in _STRING.finditer(text) if each[2] and _HOLDS_ROWS.match(each[2])]
-    rows = [_ESCAPED_BREAK.sub("\r", each[2]).strip("\r").split("\r") for each in strings]
+    rows = [
+        _ESCAPED_BREAK.sub("\r", each[2]).replace("\\$", "$").strip("\r").split("\r")
+        for each in strings
+    ]
     between = [text[one.end() : two.start()] for one, two in pairwise(strings)]
     code = [_IDLE_CODE.sub("", each) + "\n" * ("\n\n" in each) for each in between]
     groups = [[0]] if strings else []

@@ -39,6 +39,8 @@ def test_row_numbers_that_could_line_up_in_two_ways_are_refused():
         ("1 ######\n\n2 #@$ .#\n\n4 #    #\n\n5 ######", B),
         ("1: 6#\n2: #@$-.#\n3: #4-#\n4: 6#", B),
         ("3 4#\n3 #2 #\n4#$ 2#\n#3 @ .#\n3#3 2#\n2 5#", INDENTED),
+        ("#4#\n#3 #\n#4 #\n#5 #\n#@$.2 #\n7#", "#####\n#   #\n#    #\n#     #\n#@$.  #\n#######"),
+        ("|#|#|#|#|#|\n|---|---|---|---|---|\n|#|@|$|.|#|\n|#|#|#|#|#|".replace("|", " | "), A),
         ("Board: " + THICK, THICK),
         (THICK.replace("\n", "\n\n"), THICK),
     ],
