@@ -25,7 +25,7 @@ def build_level(
     except LimitError:
         raise
     except LevelError as error:
-        allowance.search(FAILURE_LINES + len(text) // 20)
+        allowance.search(FAILURE_LINES + len(text) // 30)
         is_foreign = "unknown symbol" in str(error) or "hexagonal" in str(error)
         cause = f"{place}: {error}{f'; {SYMBOLS_HINT}' * is_foreign}"
         return InvalidLevel(text, cause, title)
