@@ -23,8 +23,8 @@ _NAMES = re.compile(
 
 
 def is_code(gaps: list[list[Line]]) -> bool:
-    """Whether the line above most boards opens a value, as `rows = [` and `map: |` do."""
-    openings = 0
+    """Whether most of the first boards follow a line such as `rows = [` or `map: |`."""
+    openings, gaps = 0, gaps[:10]
     for gap in gaps[:-1]:
         line = next((line for line in reversed(gap) if line.text), None)
         if line and not line.text.startswith((";", "```")):

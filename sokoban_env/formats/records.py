@@ -1,6 +1,5 @@
 """Boards within JSON, JSON Lines and CSV, under any key or column, as text or as lists of rows."""
 
-import copy
 import csv
 import io
 import json
@@ -227,7 +226,7 @@ def read_table(text: str, allowance: Allowance, symbols: Symbols | None) -> list
     reader, levels, header = _Reader(allowance, symbols), list[Level](), list[str]()
     usual_limit = csv.field_size_limit(MAX_PARSED_CHARACTERS)
     try:
-        delimiter = _delimiter(text[:_SAMPLE], copy.deepcopy(allowance), symbols)
+        delimiter = _delimiter(text[:_SAMPLE], Allowance(allowance.source), symbols)
         for line, cells in _rows(text, delimiter, allowance) if delimiter else ():
             named = zip(chain(header, repeat("")), cells, strict=False)
             record = {name or f"data{at}": cell for at, (name, cell) in enumerate(named)}

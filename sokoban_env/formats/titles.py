@@ -86,7 +86,7 @@ def _titles_follow(gaps: list[list[Line]]) -> bool:
 
 def _without_sizes(gap: list[Line], level: Level, has_height: bool, count: int) -> list[Line]:
     """Leave out the size of the board below, its column numbers, and a `count` of the boards."""
-    last = [line for line in gap[-5:] if line.text and line.kind is not Kind.COMMENT]
+    last = [line for line in gap[-5:] if line.text[:1] not in ";" and line.kind is not Kind.COMMENT]
     sizes = [line for line in last if _SIZES.match(line.text) or _is_ruler(line, level)]
     numbers = [*takewhile(lambda line: line.text.strip().isdigit(), reversed(last))]
     if has_height or (len(numbers) > 1 and any(_is_side(line, level) for line in numbers)):
