@@ -1,7 +1,6 @@
 """Training and scoring, for the benchmarks that need a model."""
 
 import hashlib
-import inspect
 import json
 from dataclasses import asdict
 from functools import cache
@@ -10,7 +9,7 @@ from pathlib import Path
 from agents import Model, load_model, preset_config, solve_all, train
 from agents.storage.logs import read_history
 from agents.training.configuring import new_config
-from benchmarks.common import schmidt_levels
+from benchmarks.common import ROOT, schmidt_levels
 from sokoban_env import LevelGenerator
 from sokoban_env.files import write_text
 
@@ -35,9 +34,17 @@ def untrained(algorithm, preset="default"):
     return Model(preset_config(algorithm, preset).network)
 
 
+@cache
+def _code_digest():
+    """Of all that a measurement can depend on: the packages and the benchmarks."""
+    folders = (ROOT / name for name in ("sokoban_env", "agents", "benchmarks"))
+    files = sorted(path for folder in folders for path in folder.rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()
+
+
 def remembered(arguments, measure, *inputs):
-    """`measure(*inputs)`, kept under `--out` for these inputs and this text of its module."""
-    digest = hashlib.sha256(inspect.getsource(inspect.getmodule(measure)).encode())
+    """`measure(*inputs)`, kept under `--out` for these inputs and this version of the code."""
+    digest = hashlib.sha256(_code_digest())
     for each in (measure.__name__, *inputs):
         is_model = isinstance(each, Model)
         digest.update(f"{each.config if is_model else each}\n".encode())

@@ -1,5 +1,6 @@
 """Our networks as ordinary torch modules, which is what `Model.to_torch` gives."""
 
+import torch
 from torch import Tensor, nn
 
 from agents.networks.base import Heads, Network
@@ -17,12 +18,16 @@ class PlainModule(nn.Module):
         network.use_torch_layers()
         self.network, self.config = network, config
 
+    def _inputs(self, observations: Tensor) -> Tensor:
+        """An env's own observations are uint8 arrays."""
+        return torch.as_tensor(observations).to(next(self.parameters()))
+
     def _outputs(self, heads: Heads) -> tuple[Tensor, Tensor]:
         scores = heads.scores(self.config)
         return scores, scores.amax(1) if self.config.values == "q" else heads.value
 
     def forward(self, observations: Tensor) -> tuple[Tensor, ...]:
-        return self._outputs(self.network(observations))
+        return self._outputs(self.network(self._inputs(observations)))
 
 
 class PlainRecurrentModule(PlainModule):
@@ -34,7 +39,7 @@ class PlainRecurrentModule(PlainModule):
         wanted = (observations.shape[0], self.config.channels, *observations.shape[1:3])
         if state is not None and state.shape != wanted:
             raise SokobanError(f"the state must have the shape {wanted}, not {tuple(state.shape)}")
-        heads, state = self.network.dense_step(observations, state)
+        heads, state = self.network.dense_step(self._inputs(observations), state)
         return *self._outputs(heads), state
 
 

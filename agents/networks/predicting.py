@@ -1,5 +1,6 @@
 """A network at play: boards in, and numpy arrays of probabilities and values out."""
 
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,6 +72,7 @@ class Predictor:
         # What a user's hooks catch in inference mode could not be trained on.
         with (
             torch.inference_mode() if is_ours else torch.no_grad(),
+            torch.autocast("cpu", enabled=False) if is_ours else nullcontext(),
             torch_threads(torch.get_num_threads() if network.is_large else 1),
         ):
             for part in np.array_split(observations, max(1, min(len(observations), batches))):

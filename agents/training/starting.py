@@ -6,6 +6,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
+from torch import autocast
 from torch.nn import Module
 
 from agents.models import Model
@@ -65,6 +66,8 @@ def _start(
     stack: ExitStack, kind: type[Trainer], config: TrainingConfig, given: Resources
 ) -> Trainer:
     stack.enter_context(training_settings(config.threads, config.seed + given.group.rank))
+    if given.module is None:  # the kernels take float32 alone
+        stack.enter_context(autocast("cpu", enabled=False))
     is_alone = given.group.size == 1
     executor = open_executor(1, config.ray) if is_alone else RankExecutor(given.group)
     return kind(config, given._replace(executor=stack.enter_context(executor)))

@@ -10,16 +10,14 @@ from agents.training.starting import ALGORITHMS, presets_of
 
 ROOMS = {"size": (6, 6), "boxes": 1, "walk_steps": 18, "levels": (), "validation_levels": 2}
 ROOMS |= {"solution_moves": None, "starts_per_room": 1}
+_GAMES = {"games_per_iteration": 4, "max_actions": 10, "batches": 2, "gate_levels": 4}
+_REPLAY = {"envs": 64, "batch_size": 16, "learning_starts": 1950, "buffer_size": 4096}
 SMALLER = {
-    "envs": 8,
-    "learning_starts": 1950,
-    "buffer_size": 4096,
-    "levels_per_iteration": 4,
-    "reuse": 2,
-    "games_per_iteration": 4,
-    "max_actions": 10,
-    "batches": 2,
-    "gate_levels": 4,
+    **dict.fromkeys(("a2c", "ppo", "maskable-ppo"), {"envs": 128}),  # noqa: RUF024
+    **dict.fromkeys(("dqn", "ddqn"), _REPLAY),
+    **dict.fromkeys(("exit", "forecast"), _GAMES | {"reuse": 2, "search.simulations": 8}),
+    "imitation": {"envs": 8, "levels_per_iteration": 4, "reuse": 2},
+    "recurrent": {"envs": 8},
 }
 SPECIAL = {
     ("ppo", "fine-tune"): {"start_from": "general"},
@@ -42,11 +40,7 @@ OPTIONS = [
 )
 def test_a_preset_trains_and_resumes(algorithm, preset, options, tmp_path):
     config = preset_config(algorithm, preset)
-    settings = ROOMS | {name: value for name, value in SMALLER.items() if hasattr(config, name)}
-    if hasattr(config, "search"):
-        settings["search.simulations"] = min(config.search.simulations, 8)
-    elif hasattr(config, "n_steps"):
-        settings |= {"envs": 64, "batch_size": 16} if hasattr(config, "tau") else {"envs": 128}
+    settings = ROOMS | SMALLER[algorithm]
     first = train(
         algorithm, tmp_path, preset=preset, progress=False, settings=settings | options, steps=1
     )
