@@ -1,8 +1,12 @@
-"""One line for a missing optional dependency."""
+"""One line for a missing optional dependency, or for a package that has mixed with ours."""
 
 from importlib.util import find_spec
 
 from sokoban_env.errors import SokobanError
+from sokoban_env.name_clash import agents_clash
+
+if clash := agents_clash():  # every part of `agents` imports this module
+    raise ImportError(clash)
 
 _EXTRAS = {
     "agents": ("torch", "stable_baselines3", "sb3_contrib", "safetensors", "pydantic"),

@@ -5,9 +5,10 @@ Symmetry `s` mirrors left and right if `s >= 4`, then turns clockwise `s % 4` ti
 
 import numpy as np
 
+from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array, inline, kernel
 from sokoban_env.kernels.prng import below, draw_seeds
-from sokoban_env.level import Level
+from sokoban_env.level import Level, crop_board
 from sokoban_env.rules import WALL
 
 SYMMETRIES = 8
@@ -96,3 +97,12 @@ class Augmentation:
     def pushes(self, pushes: Array) -> Array:
         """Transform (n, k) push numbers."""
         return 4 * np.take_along_axis(self._new_cells, pushes >> 2, 1) + self.moves(pushes & 3)
+
+
+def turned_back(given: Level, played: Array) -> list[int]:
+    """For each direction on a board that wrappers have turned or mirrored, that on the level."""
+    room, original = crop_board(played), crop_board(given.board)
+    for symmetry in range(SYMMETRIES):
+        if np.array_equal(transform_grid(original, symmetry), room):
+            return list(np.argsort(DIRECTION_MAPS[symmetry]).tolist())
+    raise SokobanError(f"the env's wrappers changed the level {given.title!r}")

@@ -55,7 +55,8 @@ def evaluate(
         standard: score on the standard task: four moves, 120 steps, one greedy attempt, and no
             masks, search or planes computed from the rules. An agent that breaks these is refused.
         text: the agent is a function from a prompt, the rules and the board, to a reply. `env`, if
-            given, has `observation="text"` and `TextActions`.
+            given, has `observation="text"` and `TextActions`. It may be async. The options are then
+            also `turns`, `history`, `batch_size` and `concurrency`; see docs/text-agents.md.
         options: those of `solve_all`. Play in an env is in this process, and heeds `max_moves`,
             `seed` and `stochastic`.
 

@@ -10,13 +10,12 @@ from agents.evaluation.choosing import Thought
 from agents.evaluation.episodes import Episode
 from agents.search.results import SolverOptions
 from agents.task.tap import Tap
-from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
-from sokoban_env.level import Level, crop_board, fit_board
+from sokoban_env.level import Level, fit_board
 from sokoban_env.lurd import LETTERS, Playthrough
 from sokoban_env.rewards import Scorer
 from sokoban_env.rules import PUSHED, SOLVED, move, survey
-from sokoban_env.symmetry import DIRECTION_MAPS, SYMMETRIES, transform_grid
+from sokoban_env.symmetry import turned_back
 
 _REWARDS = Scorer("boxoban").table.tolist()
 
@@ -123,17 +122,9 @@ class WrappedGame(Game):
         spent = max(len(self._actions), len(self._film))
         self.is_new, self.is_over = False, terminated or truncated or spent >= self._limit
 
-    def _turned_back(self, start: Array) -> list[int]:
-        """For each direction on the board that was played, that on the level as it was given."""
-        room, given = crop_board(start), crop_board(self._level.board)
-        for symmetry in range(SYMMETRIES):
-            if np.array_equal(transform_grid(given, symmetry), room):
-                return list(np.argsort(DIRECTION_MAPS[symmetry]).tolist())
-        raise SokobanError(f"the env's wrappers changed the level {self._level.title!r}")
-
     def episode(self) -> Episode:
         boards = [*(board for board, _, _ in self._film), self._board]
-        game, back = Playthrough(self._level.board), self._turned_back(boards[0])
+        game, back = Playthrough(self._level.board), turned_back(self._level, boards[0])
         for at, (before, direction, _) in enumerate(self._film[: self._limit]):
             if before.tobytes() != boards[at + 1].tobytes() and not game.solved:
                 game.move(back[direction])

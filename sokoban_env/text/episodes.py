@@ -3,15 +3,14 @@
 from typing import Any, TypeAlias
 
 import gymnasium as gym
-import numpy as np
 
 from sokoban_env.env import SokobanEnv
 from sokoban_env.errors import SokobanError
-from sokoban_env.level import Level, crop_board, fit_board
+from sokoban_env.level import Level, fit_board
 from sokoban_env.lurd import LETTERS
 from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.symbols import SymbolsLike
-from sokoban_env.symmetry import DIRECTION_MAPS, SYMMETRIES, transform_grid
+from sokoban_env.symmetry import turned_back
 from sokoban_env.text.messages import message_text
 from sokoban_env.text.prompts import rules_prompt
 from sokoban_env.wrappers.text import TextActions
@@ -30,15 +29,6 @@ def text_env(
     """An env of the level's size, in which one reply may spend all of the episode's moves."""
     game = SokobanEnv(levels=[level], observation="text", symbols=symbols, text_layout=text_layout)
     return TextActions(gym.wrappers.TimeLimit(game, max_moves), max_moves, strict=strict)
-
-
-def _turned_back(given: Level, played: Level) -> dict[int, int]:
-    """A wrapper may turn or mirror a level. This maps the letters of moves back."""
-    for symmetry in range(SYMMETRIES):
-        turned = transform_grid(crop_board(given.board), symmetry)
-        if np.array_equal(turned, crop_board(played.board)):
-            return str.maketrans("".join(LETTERS[d] for d in DIRECTION_MAPS[symmetry]), LETTERS)
-    raise SokobanError(f"the env's wrappers changed the level {given.title!r}")
 
 
 class TextEpisode:
@@ -67,7 +57,8 @@ class TextEpisode:
         self._rules = rules_prompt(env) + f"\n{_ONLY_TURN}" * (turns == 1)
         fitted = Level.from_board(fit_board(level.board, game.shape, level.title), level.title)
         board = env.reset(seed=seed, options={"level": fitted})[0]
-        self.level, self._turn_back = level, _turned_back(level, game.level)
+        back = "".join(LETTERS[each] for each in turned_back(level, game.level.board))
+        self.level, self._turn_back = level, str.maketrans(LETTERS, back)
         self.solved = self.is_over = not game.get_state().empty_goals
         self.transcript = [{"role": "user", "content": f"{self._rules}\n\n{board}"}]
         self.rewards: list[float] = []
