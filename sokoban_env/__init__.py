@@ -1,5 +1,7 @@
 """Sokoban for Gymnasium. Importing this package registers `Sokoban-v0` and its presets."""
 
+import warnings
+
 from sokoban_env.curricula.adaptive import AdaptiveCurriculum, AdaptiveTeacher
 from sokoban_env.curricula.feed import LevelFeed
 from sokoban_env.curricula.source import LevelSource
@@ -11,6 +13,7 @@ from sokoban_env.formats import load_levels, save_levels
 from sokoban_env.generation import Curriculum, DifficultyCurriculum, LevelGenerator, mutate
 from sokoban_env.level import Level, Solution
 from sokoban_env.lurd import is_solution
+from sokoban_env.name_clash import agents_clash
 from sokoban_env.registration import register_envs
 from sokoban_env.rewards import Reward, Transition
 from sokoban_env.sources.arguments import make_feed
@@ -51,3 +54,6 @@ __all__ = [
 ]
 
 register_envs()
+# With openai-agents installed last, no code of our `agents` is left to say so.
+if _clash := agents_clash(or_hidden=False):
+    warnings.warn(_clash, stacklevel=2)

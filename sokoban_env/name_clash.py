@@ -4,7 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 
-def agents_clash() -> str:
+def agents_clash(or_hidden: bool = True) -> str:
     """What has happened to the full package's `agents`, and what to do; empty if all is well."""
     spec = find_spec("agents") if find_spec("sokoban_cli") else None
     if spec is None:
@@ -22,7 +22,7 @@ def agents_clash() -> str:
             "sokoban-env-core, which has no `agents`: uninstall both, install openai-agents again, "
             "and run `pip install ./packaging/core` in the sokoban-env repository."
         )
-    if b"sokoban" not in start.read_bytes().lower():
+    if or_hidden and b"sokoban" not in start.read_bytes().lower():
         return (
             f"`import agents` finds {start}, which hides sokoban-env's package of that name. "
             "Rename or remove it, or use sokoban-env-core, which has no `agents`."

@@ -25,7 +25,7 @@ def _plain(value: Any) -> Any:
         return os.fspath(value)
     if type(value) in (list, tuple):
         return type(value)(map(_plain, value))
-    return value.item() if isinstance(value, np.generic) else value
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 class PlainSpec:

@@ -34,6 +34,7 @@ from sokoban_env.specs import PlainSpec
 from sokoban_env.sub_envs import SubEnv, call_each, set_attribute
 from sokoban_env.symbols import SymbolsLike
 from sokoban_env.symmetry import Augmentation
+from sokoban_env.text.vector import VectorTurn, are_replies
 
 _ENDED, _IDLE = 1, 2  # as DONE; only the first is followed by a restart
 
@@ -214,19 +215,27 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
         return self.observer(self.games.boards), infos
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        actions, games = self._check(actions), self.games
+        games, turn = self.games, None
+        if self.observer.text and self._started and are_replies(actions):
+            if self._pushes or self._watch:
+                raise SokobanError("replies go with neither actions='pushes' nor end_on_deadlock")
+            turn = VectorTurn(actions, games)
+        else:
+            actions = self._check(actions)
         waiting = np.flatnonzero(games.status[:, DONE] == _ENDED) if self._any_done else None
         if waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"envs {waiting.tolist()} have ended and need a reset")
         rewards = np.zeros(self.num_envs)
         solved, truncated = np.zeros(self.num_envs, bool), np.zeros(self.num_envs, bool)
         self._any_done = False
-        for moves in games.routes(actions) if self._pushes else (actions,):
+        for moves in turn or (games.routes(actions) if self._pushes else (actions,)):
             self._any_done |= games.advance(moves, rewards, solved, truncated)
         terminated = solved.copy()
         if self._watch:
             self._end_deadlocked(self._watch, waiting, terminated, rewards)
         infos = {"is_success": solved, "_is_success": self._everyone.copy()}
+        if turn:
+            infos |= turn.infos()
         if self.supply.curriculum:
             self._returns += rewards
         if waiting is not None:

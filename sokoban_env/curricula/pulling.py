@@ -4,7 +4,7 @@ A pull can be undone by a push, so nothing here needs a search to keep a level s
 """
 
 from sokoban_env.generation.layers import Work, borrowed_work
-from sokoban_env.generation.mutation import _loosen
+from sokoban_env.generation.mutation import loosen
 from sokoban_env.generation.pulling_apart import pull_apart
 from sokoban_env.generation.splits import ANY_SPLIT, split_of
 from sokoban_env.kernels.jit import Array, inner, kernel
@@ -64,7 +64,7 @@ def _vary(work: Work, boards: Array, width: int, keep_split: bool, streams: Arra
         cells, stream = boards[index], streams[index : index + 1]
         split = split_of(cells, width) if keep_split else ANY_SPLIT
         for _ in range(1 + below(stream, _MOST_EDITS)):
-            _loosen(work, cells, width, split, stream)
+            loosen(work, cells, width, split, stream)
         _walk(work, cells, width, len(cells), stream)
 
 

@@ -193,7 +193,7 @@ def _search_for_neighbour(
 
 
 @kernel
-def _loosen(work: Work, cells: Array, width: int, split: int, stream: Array) -> bool:
+def loosen(work: Work, cells: Array, width: int, split: int, stream: Array) -> bool:
     """Pull a box or remove a wall, so that any solution of `cells` leads to one of the result."""
     player, empty_goals = survey(cells)
     area = reach(work.region, cells, width, player)
@@ -233,8 +233,8 @@ def _change_large_level(
         moved = mend(work, child, width, mended, stream)
         if moved <= max(_FEW_BOXES, is_dead * np.count_nonzero(board & BOX) // 2):
             child[:] = mended
-            return moved > 0 or _loosen(work, child, width, split, stream)
-    return not is_dead and _loosen(work, child, width, split, stream)
+            return moved > 0 or loosen(work, child, width, split, stream)
+    return not is_dead and loosen(work, child, width, split, stream)
 
 
 def _neighbour(work: Work, board: Array, split: int, thorough: bool, stream: Array) -> Array | None:
@@ -244,7 +244,7 @@ def _neighbour(work: Work, board: Array, split: int, thorough: bool, stream: Arr
         is_found = _change_large_level(work, board, split, thorough, child, stream)
     else:
         is_found = _search_for_neighbour(work, parent, width, pushes, split, child, stream)
-        is_found = is_found or (pushes != DEAD and _loosen(work, child, width, split, stream))
+        is_found = is_found or (pushes != DEAD and loosen(work, child, width, split, stream))
     return child.reshape(board.shape) if is_found else None
 
 
