@@ -66,13 +66,18 @@ def trim_to_playing_areas(drawings: Array) -> Array:
 
 def _wall_up_fixed_boxes(drawing: Array) -> Array:
     """Turn boxes on goals that can never move into walls: designers build fences of them."""
-    fixed = drawing == FLOOR | BOX | GOAL
-    while True:
-        solid = np.pad((drawing == WALL) | fixed, 1)
-        held = fixed & (solid[:-2, 1:-1] | solid[2:, 1:-1]) & (solid[1:-1, :-2] | solid[1:-1, 2:])
-        if (held == fixed).all():
-            return np.where(fixed, WALL, drawing).astype(np.uint8)
-        fixed = held
+    placed, width = np.pad(drawing == FLOOR | BOX | GOAL, 1), drawing.shape[1] + 2
+    solid = bytearray((np.pad(drawing == WALL, 1) | placed).tobytes())
+    doubtful, may_move = np.flatnonzero(placed).tolist(), placed.tobytes()
+    while doubtful:  # a box that can move may free its neighbours
+        cell = doubtful.pop()
+        above, below, left, right = beside = cell - width, cell + width, cell - 1, cell + 1
+        is_held = (solid[above] or solid[below]) and (solid[left] or solid[right])
+        if solid[cell] and not is_held:
+            solid[cell] = False
+            doubtful += (each for each in beside if may_move[each])
+    is_solid = np.frombuffer(solid, bool).reshape(placed.shape)[1:-1, 1:-1]
+    return np.where(is_solid, WALL, drawing).astype(np.uint8)
 
 
 def find_playing_area(drawing: Array) -> tuple[Array, str | None]:
