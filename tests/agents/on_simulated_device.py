@@ -47,9 +47,13 @@ class WithAHead(RecurrentTrainer):
         return super().losses(batch) | {"mine": self.head(batch.cell_features).square().mean()}
 
 
+def short():
+    return gym.make("Sokoban-v0", **rooms, max_episode_steps=3)
+
+
 Floor.__init__ = refuse
-tiny = {"network.channels": 16, "network.blocks": 1, "validation_levels": 1, "steps": 1, **rooms}
-games = {"games_per_iteration": 2, "max_actions": 3, "batch_size": 4}
+tiny = {"network.channels": 16, "network.blocks": 1, "validation_levels": 1, "steps": 1}
+games = {"games_per_iteration": 2, "batch_size": 4}
 with simulated():
     for name, expected in zip(names, on_cpu, strict=True):
         model = load_model(name, "sim")
@@ -66,7 +70,7 @@ with simulated():
     ):
         assert made.device.type == "sim"
     runs = [
-        (WithAHead, {"envs": 2, "rollout": 2}),
+        (WithAHead, {"envs": 2, "rollout": 1}),
         ("recurrent", {"envs": 2, "rollout": 2, "network": Gru()}),
         ("imitation", {"levels_per_iteration": 4, "batch_size": 4, "average_from": 0}),
         (
@@ -78,7 +82,7 @@ with simulated():
         ("ppo", {"envs": 128, "batch_size": 2048, "n_epochs": 1}),
     ]
     for number, (algorithm, more) in enumerate(runs):
-        folder, given = out / str(number), {"device": "sim", "progress": False}
+        folder, given = out / str(number), {"device": "sim", "progress": False, "env": short}
         model = train(algorithm, folder, settings=tiny | more, **given)
         assert model.device.type == "sim"
         if number in (0, 2):
