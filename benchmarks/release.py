@@ -1,10 +1,12 @@
 """Today's code beside the last release: the speed of trainers and of evaluation, and their results.
 
-Each measurement is made in turn by both, several times, in processes of their own. Times are CPU
-seconds, after a first call that loads the kernels.
+A shared host's speed varies by tens of percent within seconds. So both versions run at the same
+time, in two processes on one core, and are timed in CPU seconds after a first call that loads the
+kernels.
 """
 
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -28,9 +30,10 @@ _TRAININGS = {
     "ppo, window": f"'ppo', preset='window', steps=40_000, {_SMALL}",
     "maskable-ppo": "'maskable-ppo', steps=6000",
     "ddqn": "'ddqn', steps=6000",
-    "imitation": "'imitation', steps=6000, levels=POOL",
+    # By time, since the release overshot a budget in steps, which spread the labelling over more.
+    "imitation": "'imitation', minutes=0.2, levels=POOL",
     "imitation, recurrent": f"'imitation', steps=10_000, levels=POOL, network={_RECURRENT}",
-    "imitation, ge": "'imitation', preset='ge', steps=6000, reuse=8, levels=POOL",
+    "imitation, ge": "'imitation', preset='ge', minutes=0.2, reuse=8, levels=POOL",
     "exit": "'exit', steps=4000",
     "forecast": "'forecast', steps=1000",
     "recurrent": "'recurrent', steps=23_000, levels=POOL",
@@ -44,7 +47,7 @@ _EVALUATIONS = {
     "a function": "lambda observation: 1, 5 * levels",
 }
 _START = """
-import tempfile, time, gymnasium as gym, sokoban_env, torch
+import os, tempfile, time, gymnasium as gym, sokoban_env, torch
 from stable_baselines3 import PPO
 from agents import *
 torch.set_num_threads(1)
@@ -55,6 +58,7 @@ def training(algorithm, **settings):
         return train(algorithm, out, progress=False, validation_levels=0, **settings).about["steps"]
 """
 _TIMED = """
+os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
 {call}
 started = time.process_time()
 work = {call}
@@ -64,13 +68,19 @@ print(work / (time.process_time() - started))
 
 def _in_both(code):
     start = _START.format(pool=str(data("boxoban/unfiltered/train/000.txt")))
-    return [in_new_process(start + code, each)[:-1] for each in (checkout(RELEASE), ROOT)]
+    with ThreadPoolExecutor() as pool:
+        runs = pool.map(in_new_process, [start + code] * 2, (checkout(RELEASE), ROOT))
+    return [numbers[:-1] for numbers in runs]
 
 
 def _side_by_side(arguments, title, calls):
     header(title, f"At commit {RELEASE}", "Now", "Ratio")
     for name, call in calls.items():
-        old, new = np.max([_in_both(_TIMED.format(call=call)) for _ in range(arguments.repeats)], 0)
+        if arguments.only not in name:
+            continue
+        old, new = np.mean(
+            [_in_both(_TIMED.format(call=call)) for _ in range(arguments.repeats)], 0
+        )
         row(name, f"{old[0]:,.0f}", f"{new[0]:,.0f}", f"{new[0] / old[0]:.2f}")
 
 
@@ -111,4 +121,4 @@ def resuming(_):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, trainers, evaluation, same_levels, resuming, repeats=2)
+    run_parts(__doc__, trainers, evaluation, same_levels, resuming, repeats=1, only="")

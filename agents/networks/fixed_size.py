@@ -35,13 +35,17 @@ class FixedSizeNetwork(Network):
         with torch.no_grad():
             self.policy_layer.weight *= 0.05
 
+    @property
+    def device(self) -> torch.device:
+        return self.policy_layer.weight.device
+
     def inputs(self, observations: Tensor) -> Tensor:
-        """What the body reads, from (n, height, width, 4) propositions."""
+        """What the body reads, from (n, height, width, 4) propositions, which may be bytes."""
         return observations.permute(0, 3, 1, 2)
 
     def _padded(self, boards: Array | Tensor) -> Tensor:
         if not isinstance(boards, Tensor):
-            boards = self.tensor(propositions(np.ascontiguousarray(boards))).float()
+            boards = self.tensor(propositions(np.ascontiguousarray(boards)))
         below, right = self.shape[0] - boards.shape[1], self.shape[1] - boards.shape[2]
         if below < 0 or right < 0:
             raise LevelError(f"this network takes levels up to {self.shape[0]}x{self.shape[1]}")
@@ -51,7 +55,7 @@ class FixedSizeNetwork(Network):
         return features
 
     def forward(self, boards: Array | Tensor) -> Heads:
-        inputs = self.inputs(self._padded(boards))
+        inputs = self.inputs(self._padded(boards)).to(self.policy_layer.weight.dtype)
         features = self.body(inputs)
         value, distance = self.value_layer(self._value_features(inputs, features)).unbind(1)
         return Heads(self.policy_layer(features), value, 10 * (distance + 1), features=features)

@@ -32,5 +32,5 @@ class GeNetwork(FixedSizeNetwork):
         choice = torch.ones_like(observations[..., :1])
         for flag in observations.split(1, 3):
             choice = torch.cat([choice * (1 - flag), choice * flag], 3)
-        tiles = (choice @ self.tiles).unflatten(3, (_TILE, _TILE, 3))
+        tiles = (choice.to(self.tiles) @ self.tiles).unflatten(3, (_TILE, _TILE, 3))
         return tiles.transpose(2, 3).flatten(3, 4).flatten(1, 2).permute(0, 3, 1, 2)

@@ -10,6 +10,7 @@ from sokoban_env.observations import whole_radius
 
 class WindowNetwork(FixedSizeNetwork):
     uses_the_rooms_place = is_large = False
+    offsets: Tensor  # of each input from the window's corner, in the padded observation
 
     def __init__(self, config: NetworkConfig, width: int | None = None) -> None:
         self.radius, width = whole_radius(shape_of(config)), width or config.channels
@@ -17,11 +18,13 @@ class WindowNetwork(FixedSizeNetwork):
         for layer in (first, second):
             nn.init.kaiming_normal_(layer.weight)
         super().__init__(config, nn.Sequential(first, nn.ReLU(), second, nn.ReLU()), width)
+        side, stride = torch.arange(2 * self.radius + 1), self.shape[1] + 2 * self.radius
+        planes, rows, columns = torch.cartesian_prod(torch.arange(3), side, side).unbind(1)
+        self.register_buffer("offsets", 4 * (rows * stride + columns) + planes, False)
 
     def inputs(self, observations: Tensor) -> Tensor:
         """Floor, box and goal, each shifted so that the player is in the middle."""
-        players, side = observations[..., 3].flatten(1).argmax(1), 2 * self.radius + 1
-        padded = nn.functional.pad(observations[..., :3].permute(0, 3, 1, 2), [self.radius] * 4)
-        windows = padded.unfold(2, side, 1).unfold(3, side, 1).permute(0, 2, 3, 1, 4, 5)
-        boards = torch.arange(players.shape[0], device=players.device)
-        return windows[boards, players // self.shape[1], players % self.shape[1]].flatten(1)
+        players = observations[..., 3].flatten(1).argmax(1, keepdim=True)
+        padded = nn.functional.pad(observations, [0, 0, *[self.radius] * 4]).flatten(1)
+        corners = 4 * (players + 2 * self.radius * (players // self.shape[1]))
+        return padded.gather(1, corners + self.offsets)

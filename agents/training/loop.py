@@ -58,6 +58,7 @@ class TrainingLoop:
     ) -> None:
         self.algorithm, self.config, self.trainer, self.run = algorithm, config, trainer, run
         self._callback: Callback | None = callback
+        self._shown: Row = {}  # the latest of each figure
         self.seconds, self._is_stopped = 0.0, False
         if checkpoint := run.load_checkpoint():
             self.seconds = checkpoint["seconds"]
@@ -83,6 +84,7 @@ class TrainingLoop:
             figures |= {_VALIDATION: trainer.validate()} if trainer.levels.validation else {}
         row = {"steps": trainer.steps, "minutes": self.seconds / 60}
         self.run.log.add(row | trainer.curriculum.figures() | figures)
+        self._shown |= self.run.log.outline[-1]
         if self._callback and not self._is_stopped:
             answer = self._callback(dict(self.run.log.outline[-1]))
             self._is_stopped = isinstance(answer, bool | np.bool_) and not answer
@@ -121,7 +123,6 @@ class TrainingLoop:
             self._log({}, validates=True)
             if group.size > 1:  # so that a worker's death always leaves a checkpoint
                 self._save()
-        shown: Row = {}
         self._origin, saved_at = clock() - self.seconds, self.seconds
         trainer.between_updates = self._validate_on_time
         with (
@@ -133,8 +134,7 @@ class TrainingLoop:
                 self.seconds = clock() - self._origin
                 if not trainer.is_midway or self._is_over:
                     self._log(figures, validates=self._is_over)
-                shown |= self.run.log.outline[-1]
-                show(self.progress, _summary(shown))
+                show(self.progress, _summary(self._shown | {"steps": trainer.steps}))
                 if self.seconds - saved_at >= self.config.checkpoint_seconds and not self._is_over:
                     self._save()
                     saved_at = self.seconds
