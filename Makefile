@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # PIP_OPTIONS="--extra-index-url https://download.pytorch.org/whl/cpu".
 PIP_OPTIONS ?=
 
-.PHONY: install demo test test-bounds test-floors test-extras lint
+.PHONY: install demo test test-processes test-bounds test-floors test-extras lint
 
 install: $(VENV)/.installed
 
@@ -18,7 +18,11 @@ demo: install
 	$(BIN)/python examples/demo.py
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes"
+
+# Kills, torchrun, Ray and the simulated device. Most of their time goes on starting processes.
+test-processes: install
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m processes
 
 # Kernels check no bounds. This run does, with a cache of its own.
 test-bounds: install

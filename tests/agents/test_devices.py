@@ -8,6 +8,7 @@ import torch.distributed as dist
 from agents.parallel.ranks import ProcessGroup
 
 
+@pytest.mark.processes
 def test_everything_runs_on_the_simulated_device(python, data, tmp_path):
     tools = data.parent / "tools"
     if not (tools / "simulated_device.py").exists():

@@ -56,6 +56,7 @@ def test_a_killed_local_worker_loses_nothing(tmp_path):
     assert (tmp_path / "killed").exists()
 
 
+@pytest.mark.processes
 def test_ray_gives_the_local_result_though_a_worker_is_killed(ray_address, tmp_path, monkeypatch):
     from agents.algorithms.expert_iteration import self_play, trainer
 
@@ -76,11 +77,13 @@ def test_ray_gives_the_local_result_though_a_worker_is_killed(ray_address, tmp_p
     torch.testing.assert_close(remote.weights, local.weights, atol=0, rtol=0)
 
 
+@pytest.mark.processes
 def test_ray_solves_batches(ray_address):
     solutions = partial(solve_all, load_levels("starter")[:8], "astar")
     assert [r.solution for r in solutions(ray=ray_address)] == [r.solution for r in solutions()]
 
 
+@pytest.mark.processes
 def test_a_ray_worker_that_always_crashes_gives_one_line(ray_address, monkeypatch):
     monkeypatch.setattr("agents.parallel.executors._RETRIES", 0)
     with open_executor(ray=ray_address) as executor, pytest.raises(SokobanError) as caught:

@@ -81,6 +81,7 @@ def is_gone(pid):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it finds the worker through /proc")
+@pytest.mark.processes
 def test_ctrl_c_and_deaths_leave_a_checkpoint_and_no_process(tmp_path):
     process, worker = start(tmp_path, *OPTIONS, "--set=checkpoint_seconds=0")
     with process:
@@ -102,6 +103,7 @@ def test_ctrl_c_and_deaths_leave_a_checkpoint_and_no_process(tmp_path):
     assert alone.about["steps"] > steps
 
 
+@pytest.mark.processes
 def test_torchrun_gives_what_jobs_gives(python, tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -177,6 +177,7 @@ def _await_checkpoint(process, folder):
         time.sleep(0.005)
 
 
+@pytest.mark.processes
 def test_a_run_killed_ten_times_and_interrupted_once_equals_an_unbroken_one(tmp_path):
     settings = EXIT | {"steps": 3000, "gate_levels": 8}
     folder = tmp_path / "broken"
