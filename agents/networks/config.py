@@ -41,6 +41,9 @@ class NetworkConfig:
     blocks: int = setting(6, "of two convolutions each")
     repeats: int = setting(1, "passes through the blocks for each action, with the same weights")
     equivariant: bool = setting(True, "tie the weights across the 8 symmetries")
+    fourier: bool = setting(
+        False, "if equivariant, without batch norm: blocks in a form that is 4 times as fast"
+    )
     batch_norm: bool = setting(False, "within each block")
     shape: tuple[int, int] | None = setting(None, "the largest board of a fixed-size architecture")
     values: str = setting("outcome", "or return, or q if the policy head holds action values")
@@ -105,6 +108,10 @@ class NetworkConfig:
     def sees_computed_planes(self) -> bool:
         """Whether it reads planes that are worked out from the rules."""
         return not self.has_fixed_size and self.inputs == "computed"
+
+    @property
+    def has_fourier_blocks(self) -> bool:
+        return self.fourier and self.equivariant and not self.batch_norm
 
     @property
     def pushes(self) -> bool:

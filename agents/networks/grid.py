@@ -13,7 +13,7 @@ from torch import Tensor, nn
 from agents.networks.config import NetworkConfig
 from agents.networks.cpu.floor_graph import COMPUTED_FEATURES, WALK_FEATURES, encode
 from agents.networks.cpu.pooling import BOX_SHARE
-from agents.networks.layers import CellLinear
+from agents.networks.layers import CellLayer
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
@@ -75,7 +75,7 @@ class Grid:
             self.features = channels[:, 4:]
 
     def linear(self, layer: nn.Module, values: Tensor) -> Tensor:
-        if isinstance(layer, CellLinear):
+        if isinstance(layer, CellLayer):
             return nn.functional.conv2d(values, layer.kernel(), layer.bias, padding="same")
         outputs: Tensor = layer(values)
         return outputs

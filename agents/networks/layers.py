@@ -1,21 +1,33 @@
 """The layers of the networks that work on each cell, with weights tied across symmetries."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
 from agents.networks.config import NetworkConfig
 from agents.networks.equivariance import DIRECTED, ORIENTED, SCALAR, join, product, tie
+from agents.networks.fourier import FourierConv
 from sokoban_env.kernels.jit import Array
 
 _TAPS = join(DIRECTED, SCALAR)
 
 
-class CellLinear(nn.Linear):
-    """The same linear map on every cell: a 1x1 convolution."""
+class CellLayer(nn.Module):
+    """The same linear map on every cell. It has a `weight` and a `bias`, as `nn.Linear` has."""
+
+    weight: Any
+    bias: Any
+    taps = 1  # or 5, if it reads the four neighbours too: a 3x3 convolution with no corners
 
     def kernel(self) -> Tensor:
         """The weight as `nn.Conv2d` holds it."""
-        return self.weight[:, :, None, None]
+        if self.taps == 1:
+            return self.weight[:, :, None, None]
+        above, right, below, left, centre = self.weight.chunk(5, 1)
+        none = torch.zeros_like(centre)
+        taps = none, above, none, left, centre, right, none, below, none
+        return torch.stack(taps, 2).unflatten(2, (3, 3))
 
     def as_conv2d(self) -> nn.Conv2d:
         kernel = self.kernel().detach()
@@ -25,14 +37,18 @@ class CellLinear(nn.Linear):
         return layer
 
 
-class CrossConv(CellLinear):
-    """A linear map of a cell and its four neighbours: a 3x3 convolution with no corners."""
+class CellLinear(nn.Linear, CellLayer):
+    """A 1x1 convolution."""
 
-    def kernel(self) -> Tensor:
-        above, right, below, left, centre = self.weight.chunk(5, 1)
-        none = torch.zeros_like(centre)
-        taps = none, above, none, left, centre, right, none, below, none
-        return torch.stack(taps, 2).unflatten(2, (3, 3))
+
+class CrossConv(nn.Linear, CellLayer):
+    """A linear map of a cell and its four neighbours."""
+
+    taps = 5
+
+
+class FourierCrossConv(FourierConv, CellLayer):
+    taps = 5
 
 
 class Layers:
@@ -47,6 +63,8 @@ class Layers:
             *[DIRECTED] * (eighth * 3 // 4),
             *[ORIENTED] * oriented,
         )
+        if config.has_fourier_blocks:
+            self.hidden = product(ORIENTED, join(*[SCALAR] * eighth))
 
     def linear(
         self, inputs: Array, outputs: Array, scale: float = 1.0, kind: type[nn.Linear] = nn.Linear
@@ -64,6 +82,13 @@ class Layers:
 
     def conv(self, inputs: Array, outputs: Array, scale: float = 1.0) -> nn.Linear:
         return self.linear(product(_TAPS, inputs), outputs, scale, CrossConv)
+
+    def hidden_conv(self, scale: float) -> nn.Module:
+        if not self.config.has_fourier_blocks:
+            return self.conv(self.hidden, self.hidden, scale)
+        layer = FourierCrossConv(self.config.channels, scale)
+        tie(layer.bias, self.hidden)
+        return layer
 
     def norm(self) -> nn.BatchNorm1d | None:
         if not self.config.batch_norm:

@@ -16,8 +16,9 @@ from agents.networks.cpu.floor import Floor
 from agents.networks.cpu.floor_graph import DIRECTED_FEATURES, RAW_SCALARS, SCALAR_FEATURES
 from agents.networks.cpu.fused import Packed, pack, run_blocks
 from agents.networks.equivariance import DIRECTED, SCALAR, join
+from agents.networks.fourier import FourierConv
 from agents.networks.grid import Grid, computed_planes
-from agents.networks.layers import CellLinear, CrossConv, Layers
+from agents.networks.layers import CellLayer, CrossConv, Layers
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
 from sokoban_env.observations import propositions
@@ -36,10 +37,10 @@ class Block(nn.Module):
 
     def __init__(self, layers: Layers, pooled: bool) -> None:
         super().__init__()
-        self.first = layers.conv(layers.hidden, layers.hidden, 1.4)
+        self.first = layers.hidden_conv(1.4)
         self.norm = layers.norm()
         self.pool = layers.linear(layers.hidden, layers.hidden, 0.5) if pooled else None
-        self.second = layers.conv(layers.hidden, layers.hidden, 0.1)
+        self.second = layers.hidden_conv(0.1)
 
     def forward(self, state: Tensor, cells: Cells) -> Tensor:
         active = state.relu()
@@ -156,7 +157,9 @@ class ResidualNetwork(Network):
     def matrices(self) -> list[Tensor]:
         """Of the convolutions that keep the number of channels."""
         layers = (each for each in self.modules() if isinstance(each, CrossConv))
-        return [each.weight for each in layers if each.in_features == 5 * each.out_features]
+        dense = [each.weight for each in layers if each.in_features == 5 * each.out_features]
+        parts = (each.matrices for each in self.modules() if isinstance(each, FourierConv))
+        return dense + [matrix for each in parts for matrix in each]
 
     def fixed_weights(self) -> Any:
         return self.blocks.fixed_weights()
@@ -173,5 +176,5 @@ class ResidualNetwork(Network):
     def use_torch_layers(self) -> None:
         for parent in list(self.modules()):
             for name, layer in list(parent.named_children()):
-                if isinstance(layer, CellLinear):
+                if isinstance(layer, CellLayer):
                     setattr(parent, name, layer.as_conv2d())

@@ -41,9 +41,10 @@ def trained_a_little(config):
     return network.eval()
 
 
+@pytest.mark.parametrize("fourier", [False, True])
 @pytest.mark.parametrize("actions", ["moves", "pushes"])
-def test_training_keeps_the_residual_network_equivariant(actions):
-    config = NetworkConfig(actions=actions, channels=32, blocks=2)
+def test_training_keeps_the_residual_network_equivariant(actions, fourier):
+    config = NetworkConfig(actions=actions, channels=64, blocks=2, fourier=fourier)
     model = Model(config, trained_a_little(config).state_dict())
     boards = np.pad(BOARDS, ((0, 0), (0, 4), (0, 3)))
     change = Augmentation(boards, np.random.default_rng(0))

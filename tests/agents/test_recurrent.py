@@ -38,8 +38,9 @@ TINY = {"size": (6, 6), "boxes": 1, "network.channels": 16, "network.blocks": 1}
 def lively(config):
     """A network whose every weight matters."""
     network = build_network(config)
-    for weights in network.parameters():
-        weights.data += 0.5 * weights.data.sign() * weights.data.abs().mean() + 0.03
+    for name, weights in network.named_parameters():
+        shift = 0.03 * ("matrices" not in name)  # in the Fourier basis it would drown the rest
+        weights.data += 0.5 * weights.data.sign() * weights.data.abs().mean() + shift
     return network
 
 
@@ -49,6 +50,7 @@ def lively(config):
         *(NetworkConfig(channels=n, blocks=2, equivariant=False) for n in (16, 48, 80)),
         NetworkConfig("forecast", "moves", 32, 2, repeats=2, equivariant=False),
         replace(CONFIG(), channels=32, blocks=3, repeats=2, thinking=1, equivariant=False),
+        *(replace(CONFIG(), channels=n, fourier=True) for n in (48, 64)),
     ],
 )
 def test_the_kernels_equal_plain_torch_forwards_and_backwards(config):

@@ -31,11 +31,12 @@ class Edges(NamedTuple):
     targets: Array
     spans: Array  # (groups, TAPS, 2) where each list starts, and where it ends before padding
     boards: Array  # (groups + 1,) the first board of each group
+    taps: Array  # (rows, TAPS) each row's neighbours
 
 
 @light
-def _list_edges(taps: Array, owners: Array, edges: Edges) -> int:
-    first, group, count = 1, 0, 0
+def _list_edges(owners: Array, edges: Edges) -> int:
+    first, group, count, taps = 1, 0, 0, edges.taps
     while first < len(taps):
         last = min(first + _GROUP_ROWS, len(taps))
         while last < len(taps) and owners[last] == owners[last - 1]:
@@ -57,8 +58,8 @@ def find_edges(taps: Array, owners: Array) -> Edges:
     groups = len(taps) // _GROUP_ROWS + 1
     sources, targets = np.zeros((2, TAPS * (len(taps) + groups * TILE_ROWS)), np.int64)
     spans, boards = np.zeros((groups, TAPS, 2), np.int64), np.zeros(groups + 1, np.int64)
-    groups = _list_edges(taps, owners, Edges(sources, targets, spans, boards))
-    return Edges(sources, targets, spans[:groups], boards)
+    groups = _list_edges(owners, Edges(sources, targets, spans, boards, taps))
+    return Edges(sources, targets, spans[:groups], boards, taps)
 
 
 class Tiling(NamedTuple):

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from agents.networks.cpu.floor_conv import TAPS, Edges, Tiling, correlate, propagate, tiling
+from agents.networks.cpu.fourier_conv import Spectra, convolve, spectra_for
 from agents.networks.cpu.rows import (
     add_where_positive,
     array_of,
@@ -23,6 +24,7 @@ from agents.networks.cpu.rows import (
     total,
 )
 from agents.networks.cpu.tiles import HAS_BFLOAT16, LANES
+from agents.networks.fourier import FourierConv, factors
 from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.rules import copy_into, fill
 
@@ -30,13 +32,14 @@ from sokoban_env.rules import copy_into, fill
 class Packed(NamedTuple):
     """The blocks' weights, in the order that the kernels read them."""
 
-    convolutions: Tensor  # (blocks, 2, TAPS, inputs, outputs)
+    convolutions: Tensor  # (blocks, 2, ...) what the gradient is taken of
     biases: Tensor  # (blocks, 2, channels); a pooling layer's bias is part of the first
     pools: Tensor  # (blocks, inputs, outputs)
     pooled: Array  # (blocks,) booleans
     in_pairs: bool  # whether the convolutions multiply in bfloat16
+    spectra: Spectra | None  # if they multiply in the Fourier basis
     forwards: Array  # the convolutions as they are multiplied
-    turned: list[Array]  # those and the pools transposed, once a backward pass has needed them
+    turned: list[Array]  # those and the pools for the way back, once that has needed them
 
 
 def _as_factor(weights: Tensor, in_pairs: bool) -> Array:
@@ -47,7 +50,7 @@ def _as_factor(weights: Tensor, in_pairs: bool) -> Array:
 
 
 def pack(blocks: Sequence[Any], bfloat16: bool) -> Packed:
-    width = len(blocks[0].first.weight)
+    width = len(blocks[0].first.bias)
     layers = [layer for block in blocks for layer in (block.first, block.second)]
     pooled = np.array([block.pool is not None for block in blocks])
     biases = [layer.bias for layer in layers]
@@ -55,10 +58,13 @@ def pack(blocks: Sequence[Any], bfloat16: bool) -> Packed:
     for at, block in enumerate(blocks):
         if block.pool is not None:
             biases[2 * at], pools[at] = biases[2 * at] + block.pool.bias, block.pool.weight.T
+    rest = torch.stack(biases).view(-1, 2, width), torch.stack(pools), pooled
+    if isinstance(layers[0], FourierConv):
+        forwards, backwards = factors(layers).unflatten(1, (-1, 2))
+        return Packed(backwards, *rest, False, spectra_for(width), array_of(forwards), [])
     weights = torch.stack([layer.weight.T for layer in layers]).view(-1, 2, TAPS, width, width)
-    tensors = weights, torch.stack(biases).view(-1, 2, width), torch.stack(pools)
     in_pairs = bfloat16 and HAS_BFLOAT16 and width >= 2 * LANES
-    return Packed(*tensors, pooled, in_pairs, _as_factor(weights, in_pairs), [])
+    return Packed(weights, *rest, in_pairs, None, _as_factor(weights, in_pairs), [])
 
 
 @inline
@@ -72,22 +78,39 @@ class _Work(NamedTuple):
     pairs: Array  # (rows, channels / 2)
 
 
-def _work(state: Array, in_pairs: bool) -> _Work:
+def _work(state: Array, packed: Packed) -> tuple[_Work | None, Spectra | None]:
+    """One of the two is None, so that numba compiles only the other's convolution."""
+    if packed.spectra:
+        return None, packed.spectra
     rows, width = state.shape
-    pairs = empty(rows if in_pairs else 1, width // 2)
+    pairs = empty(rows if packed.in_pairs else 1, width // 2)
     pairs[0] = 0
-    return _Work(tiling(width, width, in_pairs), pairs)
+    return _Work(tiling(width, width, packed.in_pairs), pairs), None
 
 
 @inner
 def _convolve(
-    edges: Edges, bounds: Array, group: int, inputs: Array, weights: Array, out: Array, work: _Work
+    edges: Edges,
+    place: tuple[int, int, int],
+    operands: tuple[Array, Array, Array],
+    kept: Array,
+    sums: Array,
+    work: _Work | None,
+    spectra: Spectra | None,
 ) -> None:
-    if work.tiles.in_pairs:
-        top, end = bounds[edges.boards[group]], bounds[edges.boards[group + 1]]
-        pair_channels(inputs[top:end], work.pairs[top:end])
-    factor = work.pairs if work.tiles.in_pairs else inputs
-    propagate(edges, edges.spans[group : group + 1], factor, weights, out, work.tiles)
+    """On the way back, `kept` is the layer's input, and `sums` gets its weights' gradient."""
+    (group, top, end), (inputs, weights, out) = place, operands
+    if spectra is not None:
+        convolve(edges.taps[top:end], inputs, weights, out[top:end], kept[top:end], sums, spectra)
+    if work is not None:
+        spans = edges.spans[group : group + 1]
+        if len(kept):
+            correlate(edges, spans, kept, inputs, sums, work.tiles)
+            edges = Edges(edges.targets, edges.sources, edges.spans, edges.boards, edges.taps)
+        if work.tiles.in_pairs:
+            pair_channels(inputs[top:end], work.pairs[top:end])
+        factor = work.pairs if work.tiles.in_pairs else inputs
+        propagate(edges, spans, factor, weights, out, work.tiles)
 
 
 @kernel
@@ -99,14 +122,17 @@ def _forward(
     kept: Array,
     means: Array,
     vector: Array,
-    work: _Work,
+    work: _Work | None,
+    spectra: Spectra | None,
 ) -> None:
     """`kept` gets each block's two inputs, or with one entry just the last block's."""
     convolutions, biases, pools, pooled = weights
     for group in range(len(edges.spans)):
         first, last = edges.boards[group], edges.boards[group + 1]
         top, end = bounds[first], bounds[last]
+        place, none = (group, top, end), state[:0]
         for block in range(len(pooled)):
+            one, two = convolutions[block, 0], convolutions[block, 1]
             active, hidden = kept[block % len(kept), 0], kept[block % len(kept), 1]
             fill(active[0], 0)
             fill(hidden[0], 0)
@@ -119,10 +145,10 @@ def _forward(
                     for channel in range(len(mean)):
                         _add_scaled(vector, pools[block, channel], mean[channel])
                 spread(hidden[low:high], vector, False)
-            _convolve(edges, bounds, group, active, convolutions[block, 0], hidden, work)
+            _convolve(edges, place, (active, one, hidden), none, one, work, spectra)
             rectify(hidden[top:end], hidden[top:end])
             spread(state[top:end], biases[block, 1], True)
-            _convolve(edges, bounds, group, hidden, convolutions[block, 1], state, work)
+            _convolve(edges, place, (hidden, two, state), none, two, work, spectra)
 
 
 @kernel
@@ -135,26 +161,27 @@ def _backward(
     means: Array,
     results: tuple[Array, Array, Array],
     scratch: tuple[Array, Array, Array, Array, Array],
-    work: _Work,
+    work: _Work | None,
+    spectra: Spectra | None,
 ) -> None:
     turned, turned_pools, pooled = weights
     of_convolutions, of_biases, of_pools = results
     raw, of_hidden, of_active, vector, of_mean = scratch
-    back, one = Edges(edges.targets, edges.sources, edges.spans, edges.boards), np.float32(1)
+    one = np.float32(1)
     for group in range(len(edges.spans)):
         first, last = edges.boards[group], edges.boards[group + 1]
-        top, end, spans = bounds[first], bounds[last], edges.spans[group : group + 1]
+        top, end = bounds[first], bounds[last]
+        place = group, top, end
         for block in range(len(pooled) - 1, -1, -1):
             active, hidden, of_weights = kept[block, 0], kept[block, 1], of_convolutions[block]
             total(of_state[top:end], one, vector)
             _add_scaled(of_biases[block, 1], vector, one)
-            correlate(edges, spans, hidden, of_state, of_weights[1], work.tiles)
             fill(of_mean, 0)
             spread(raw[top:end], of_mean, False)
             spread(of_hidden[top:end], of_mean, False)
-            _convolve(back, bounds, group, of_state, turned[block, 1], raw, work)
+            operands = of_state, turned[block, 1], raw
+            _convolve(edges, place, operands, hidden, of_weights[1], work, spectra)
             add_where_positive(of_hidden[top:end], raw[top:end], hidden[top:end])
-            correlate(edges, spans, active, of_hidden, of_weights[0], work.tiles)
             for board in range(first, last):
                 low, high, mean = bounds[board], bounds[board + 1], means[block, board]
                 total(of_hidden[low:high], one, vector)
@@ -165,7 +192,8 @@ def _backward(
                     share = vector[channel] / np.float32(high - low)
                     _add_scaled(of_mean, turned_pools[block, channel], share)
                 spread(of_active[low:high], of_mean, False)
-            _convolve(back, bounds, group, of_hidden, turned[block, 0], of_active, work)
+            operands = of_hidden, turned[block, 0], of_active
+            _convolve(edges, place, operands, active, of_weights[0], work, spectra)
             add_where_positive(of_state[top:end], of_active[top:end], active[top:end])
 
 
@@ -180,9 +208,7 @@ class _Blocks(torch.autograd.Function):
         kept = empty(blocks if any(context.needs_input_grad) else 1, 2, *state.shape)
         means = np.empty((blocks, len(bounds), width), np.float32)
         weights: Any = (packed.forwards, *map(array_of, tensors[1:]), packed.pooled)
-        _forward(
-            edges, bounds, weights, state, kept, means, means[0, -1], _work(state, packed.in_pairs)
-        )
+        _forward(edges, bounds, weights, state, kept, means, means[0, -1], *_work(state, packed))
         context.kept = edges, bounds, packed, kept, means
         return result
 
@@ -190,7 +216,8 @@ class _Blocks(torch.autograd.Function):
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         edges, bounds, packed, kept, means = context.kept
         if not packed.turned:
-            packed.turned.append(_as_factor(packed.convolutions.mT, packed.in_pairs))
+            turned = packed.convolutions if packed.spectra else packed.convolutions.mT
+            packed.turned.append(_as_factor(turned, packed.in_pairs))
             packed.turned.append(array_of(packed.pools.mT))
         results: Any = tuple(np.zeros(each.shape, np.float32) for each in packed[:3])
         of_start = gradient.clone(memory_format=torch.contiguous_format)
@@ -207,7 +234,7 @@ class _Blocks(torch.autograd.Function):
             means,
             results,
             scratch,
-            _work(of_state, packed.in_pairs),
+            *_work(of_state, packed),
         )
         return of_start, None, None, None, *map(torch.from_numpy, results)
 
