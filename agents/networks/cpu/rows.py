@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.networks.cpu.tiles import LANES, add_vector, copy_vector, pair_vectors
+from agents.networks.cpu.tiles import LANES, add_vector, copy_vector, pair_vectors, rectify_vector
 from sokoban_env.kernels.jit import Array, inner, kernel
 from sokoban_env.rules import fill
 
@@ -23,9 +23,8 @@ def empty(*shape: int) -> Array:
 
 @inner
 def rectify(values: Array, out: Array) -> None:
-    source, target = values.flat, out.flat
-    for index in range(values.size):
-        target[index] = max(source[index], _ZERO)
+    for first in range(0, values.size, LANES):
+        rectify_vector(out, first, values, first)
 
 
 @inner

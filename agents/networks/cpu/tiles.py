@@ -144,6 +144,11 @@ def _on_vectors(operation: Callable[[Any, Any, Any], Any]) -> Any:
 
 add_vector = _on_vectors(lambda builder, own, other: builder.fadd(own, other))
 copy_vector = _on_vectors(lambda _, own, other: other)
+rectify_vector = _on_vectors(
+    lambda builder, _, other: builder.select(
+        builder.fcmp_ordered("<", other, _FLOATS(None)), _FLOATS(None), other
+    )
+)
 
 
 @intrinsic
