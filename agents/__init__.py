@@ -1,13 +1,12 @@
 """Agents that solve Sokoban levels. Search and tabular agents import without torch."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from agents.evaluation.episodes import Episode
 from agents.evaluation.evaluating import evaluate
 from agents.evaluation.pictures import episode_frames
 from agents.evaluation.scores import Evaluation
-from agents.extras import require
+from agents.extras import importing_late
 from agents.search.results import Result
 from agents.search.solving import solve, solve_all
 
@@ -55,10 +54,4 @@ _NEED_TORCH = {
     "read_history": "storage.logs",
     "train": "training.starting",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _NEED_TORCH:
-        raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    require("agents")
-    return getattr(import_module(f"agents.{_NEED_TORCH[name]}"), name)
+__getattr__ = importing_late(__name__, _NEED_TORCH)

@@ -1,6 +1,9 @@
 """One line for a missing optional dependency, or for a package that has mixed with ours."""
 
+from collections.abc import Callable
+from importlib import import_module
 from importlib.util import find_spec
+from typing import Any
 
 from sokoban_env.errors import SokobanError
 from sokoban_env.name_clash import agents_clash
@@ -26,3 +29,15 @@ def require(extra: str) -> None:
             raise MissingExtra(
                 f'this needs {module}: run `pip install ".[{extra}]"` in the sokoban-env repository'
             )
+
+
+def importing_late(package: str, modules: dict[str, str]) -> Callable[[str], Any]:
+    """A package's `__getattr__`, for the names that need torch and the modules that have them."""
+
+    def find(name: str) -> Any:
+        if name not in modules:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        require("agents")
+        return getattr(import_module(f"{package}.{modules[name]}"), name)
+
+    return find

@@ -7,7 +7,7 @@ import torch
 
 from agents import evaluate, load_model
 from agents.algorithms.expert_iteration.self_play import SelfPlayTask, play_games
-from agents.storage.logs import draw_curves
+from agents.storage.curves import draw_curves
 from agents.training.levels import TrainingLevels
 from agents.training.starting import preset_config
 from benchmarks.common import header, row, run_parts
@@ -23,7 +23,7 @@ def small_rooms(arguments):
     histories = {}
     for name in ("a2c", "ppo", "dqn"):
         model, history = trained(arguments, name, name, settings | {"minutes": arguments.minutes})
-        histories[name], last = history, history[-1]
+        histories[name], last = [history], history[-1]
         solved = evaluate(model, levels, max_moves=120).solved
         reached = [
             f"{r['minutes']:.1f}" for r in history if r.get("validation_solve_rate", 0) >= 0.9

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from agents import evaluate
-from agents.storage.logs import draw_curves
+from agents.storage.curves import draw_curves
 from benchmarks.common import collection, data, header, row, run_parts
 from benchmarks.intervals import percent
 from benchmarks.runs import trained, untrained
@@ -39,7 +39,7 @@ def boxoban(arguments):
         algorithm, preset = _RECIPES[name]
         settings = _budget(arguments) | {"exclude": data(_TEST_SET)}
         model, history = trained(arguments, name, algorithm, settings, preset)
-        histories[name], last = history, history[-1]
+        histories[name], last = [history], history[-1]
         in_env = sum(each.get("env_seconds", 0) for each in history) / (60 * last["minutes"])
         row(
             name,
@@ -49,11 +49,7 @@ def boxoban(arguments):
             f"{in_env:.1%}",
             *_scores(model, levels),
         )
-    curves = {
-        name: [{key: value for key, value in each.items() if key != "solve_rate"} for each in rows]
-        for name, rows in histories.items()
-    }
-    draw_curves(curves, Path(arguments.pictures, "full-size.png"))
+    draw_curves(histories, Path(arguments.pictures, "full-size.png"))
 
 
 if __name__ == "__main__":

@@ -6,22 +6,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from agents.evaluation.evaluating import evaluate
 from agents.evaluation.scores import Estimate, Evaluation, interval_over_runs
 from agents.models import load_model
+from agents.storage.curves import draw_curves
 from agents.storage.logs import Row, read_history
 from agents.storage.runs import read_run_config, runs_in
 from agents.training.configuring import stored_config
 from agents.training.levels import TrainingLevels
 from agents.training.starting import preset_config
-from sokoban_env.errors import SokobanError, printable
-from sokoban_env.files import PathLike, atomic_path
+from sokoban_env.errors import SokobanError
+from sokoban_env.files import PathLike
 from sokoban_env.level import Level
 from sokoban_env.sources.arguments import Levels, as_collection
-
-_RATE = "validation_solve_rate"
 
 
 @dataclass(frozen=True)
@@ -78,35 +75,6 @@ def _common_levels(folders: list[Path]) -> list[Level]:
     return lists[0]
 
 
-def _draw(scores: list[RunScore], path: PathLike) -> None:
-    """A thick line for the mean, as far as all seeds go, and a thin one for each seed."""
-    from matplotlib.figure import Figure
-
-    figure = Figure((10, 4), layout="constrained")
-    for axis, unit in zip(figure.subplots(1, 2, sharey=True), ("steps", "minutes"), strict=True):
-        for number, score in enumerate(scores):
-            logs = ([row for row in rows if _RATE in row] for rows in score.histories)
-            curves = [
-                np.array([(r[unit], 100 * r[_RATE]) for r in rows]).T for rows in logs if rows
-            ]
-            if not curves:
-                continue
-            points = np.unique(np.concatenate([curve[0] for curve in curves]))
-            points = points[points <= min(curve[0, -1] for curve in curves)]
-            mean = np.mean([np.interp(points, *curve) for curve in curves], 0)
-            name = f"{printable(score.run)}: {score.seeds} seed{'s' * (score.seeds > 1)}"
-            axis.plot(points, mean, color=f"C{number}", linewidth=2, label=f" {name}")
-            for curve in curves:
-                axis.plot(*curve, color=f"C{number}", linewidth=0.8, alpha=0.35)
-        axis.set(xlabel=unit, ylim=(0, 101))
-        axis.grid(alpha=0.3)
-    figure.axes[0].set(ylabel="validation levels solved (%)")
-    for label in axis.legend(fontsize="small").get_texts() if axis.lines else ():
-        label.set_parse_math(False)
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, dpi=110)
-
-
 def compare(
     runs: Iterable[PathLike] | PathLike,
     levels: Levels | None = None,
@@ -149,5 +117,5 @@ def compare(
         for run, seeds, seed_models in zip(given, folders, models, strict=True)
     ]
     if plot:
-        _draw(scores, plot)
+        draw_curves({score.run: score.histories for score in scores}, plot)
     return scores

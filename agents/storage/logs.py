@@ -13,8 +13,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from agents.storage.curves import VALIDATION, draw_curves
 from sokoban_env.errors import printable
-from sokoban_env.files import PathLike, atomic_path, write_text
+from sokoban_env.files import PathLike, write_text
 
 Row = dict[str, float]
 _TABLE = "progress.csv"
@@ -42,7 +43,7 @@ def _thinned(rows: list[Row]) -> list[Row]:
     """At most about half the outline's size, evenly over the steps, and validations apart."""
     width, kept = (rows[-1]["steps"] + 1) / (_OUTLINE_ROWS // 4), dict[tuple[float, bool], Row]()
     for row in rows:
-        kept.setdefault((row["steps"] // width, "validation_solve_rate" in row), row)
+        kept.setdefault((row["steps"] // width, VALIDATION in row), row)
     return [*(row for row in kept.values() if row is not rows[-1]), rows[-1]]
 
 
@@ -128,37 +129,9 @@ class Log:
                 write_text(path, ",".join(columns) + "\n" + _as_csv(rows, columns))
             self._columns, self._unwritten, self._written = columns, [], self.outline[-1]
         with self._tolerating("curve.png"):
-            draw_curves({self.folder.resolve().name: self.outline}, self.folder / "curve.png")
+            draw_curves({self.folder.resolve().name: [self.outline]}, self.folder / "curve.png")
 
     def close(self) -> None:
         if self._events is not None:
             with self._tolerating("tensorboard"):
                 self._events.close()
-
-
-def draw_curves(histories: dict[str, list[Row]], path: PathLike) -> None:
-    """Solve rates against time, and the curriculum stage if there is one."""
-    from matplotlib.figure import Figure
-
-    has_stages = any("stage" in row for rows in histories.values() for row in rows)
-    figure = Figure((7, 5.2 if has_stages else 3.8), layout="constrained")
-    axes = figure.subplots(
-        1 + has_stages, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + has_stages]
-    )[:, 0]
-    for number, (name, rows) in enumerate(histories.items()):
-        for column, panel, scale, style in (
-            ("validation_solve_rate", 0, 100, {"label": f"{name}: held-out levels", "marker": "."}),
-            ("solve_rate", 0, 100, {"label": f"{name}: training episodes", "alpha": 0.3}),
-            ("stage", -1, 1, {}),
-        ):
-            if points := [(row["minutes"], scale * row[column]) for row in rows if column in row]:
-                axes[panel].plot(*zip(*points, strict=True), color=f"C{number}", **style)
-    axes[0].set(ylabel="solved (%)", ylim=(0, 101))
-    axes[-1].set(xlabel="minutes", **({"ylabel": "stage", "ylim": (0, 104)} if has_stages else {}))
-    for axis in axes:
-        axis.grid(alpha=0.3)
-    if axes[0].lines:
-        for label in axes[0].legend(loc="best", fontsize="small").get_texts():
-            label.set_parse_math(False)
-    with atomic_path(path) as temporary:
-        figure.savefig(temporary, dpi=110)

@@ -47,7 +47,7 @@ class TrainingLevels:
         self._held_out = supply.held_out.including(excluded)
         self.generator, count = LevelGenerator(), config.validation_levels
         if isinstance(supply, Pool):
-            if supply._cumulative_weights is not None:
+            if supply.is_weighted:
                 raise SokobanError("the trainers do not take level_weights; use a curriculum")
             pool = pad_boards(supply.boards, self.shape)
             pool = pool[usable_rows(pool, self._held_out, None)]

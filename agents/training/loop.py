@@ -13,6 +13,7 @@ from torch.utils._pytree import tree_map_only
 from agents.clock import clock
 from agents.models import MODEL_FILE, Model
 from agents.progress import progress_bar
+from agents.storage.curves import VALIDATION
 from agents.storage.logs import Row
 from agents.storage.runs import Run
 from agents.training.config import TrainingConfig
@@ -20,7 +21,6 @@ from agents.training.trainer import Trainer
 
 _FINISHED, _STOPPED = -1.0, -2.0  # sent to the other ranks in place of the progress
 _FEWEST_STEPS_APART = 16_384
-_VALIDATION = "validation_solve_rate"
 Callback = Callable[[Row], object]
 
 
@@ -81,7 +81,7 @@ class TrainingLoop:
         trainer = self.trainer
         if validates or trainer.steps >= self._next_validation:
             self._next_validation = next_validation(trainer.steps, self.config)
-            figures |= {_VALIDATION: trainer.validate()} if trainer.levels.validation else {}
+            figures |= {VALIDATION: trainer.validate()} if trainer.levels.validation else {}
         row = {"steps": trainer.steps, "minutes": self.seconds / 60}
         self.run.log.add(row | trainer.curriculum.figures() | figures)
         self._shown |= self.run.log.outline[-1]
@@ -110,10 +110,10 @@ class TrainingLoop:
             if self.trainer.levels.pool is None
             else {},
         }
-        if (rate := self.run.log.outline[-1].get(_VALIDATION)) is not None:
-            model.about[_VALIDATION] = rate
+        if (rate := self.run.log.outline[-1].get(VALIDATION)) is not None:
+            model.about[VALIDATION] = rate
         elif self._is_stopped and self.trainer.levels.validation:
-            model.about[_VALIDATION] = self.trainer.validate()
+            model.about[VALIDATION] = self.trainer.validate()
         model.save(self.run.folder / MODEL_FILE)
         return model
 
@@ -159,5 +159,5 @@ def follow(trainer: Trainer) -> Model:
 def _summary(row: Row) -> str:
     parts = [f"{row['steps']:,.0f} steps"]
     parts += [f"stage {row['stage']:.0f}"] if "stage" in row else []
-    parts += [f"solves {row[_VALIDATION]:.0%}"] if _VALIDATION in row else []
+    parts += [f"solves {row[VALIDATION]:.0%}"] if VALIDATION in row else []
     return ", ".join(parts)

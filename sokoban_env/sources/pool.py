@@ -60,6 +60,10 @@ class Pool(LevelSupply):
         super().set_difficulty(difficulty, retry, slots)
         self._is_eased = bool(self._difficulties.any())
 
+    @property
+    def is_weighted(self) -> bool:
+        return self._cumulative_weights is not None
+
     def set_weights(self, weights: Sequence[float] | Array | None) -> None:
         if weights is None:
             self._cumulative_weights = None
