@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import torch
 from torch import Tensor, nn
@@ -13,13 +13,26 @@ from sokoban_env.kernels.jit import Array
 _ADVANTAGE_SCALE = 0.2  # advantages are far smaller than logits
 
 
+class CellFeatures(NamedTuple):
+    values: Tensor
+    cells: Any  # the Grid or Floor that knows their layout
+
+    def dense(self) -> Tensor:
+        """(n, channels, height, width)"""
+        return cast(Tensor, self.cells.to_dense(self.values))
+
+    def read(self, layer: nn.Module) -> Tensor:
+        """(floor cells, outputs): a `CellLinear` on each board's floor cells, in reading order."""
+        return cast(Tensor, self.cells.to_rows(self.cells.linear(layer, self.values)))
+
+
 class Heads(NamedTuple):
     policy: Tensor  # (n, actions) logits, before any mask
     value: Tensor  # (n,) the logit of the outcome: 0 if dead, else 1 - 0.01 a step
     distance: Tensor  # (n,) actions left to the goal
     survival: Tensor | None = None  # (n, actions) logits that the level stays solvable
     features: Tensor | None = None  # (n, ...) what the heads were read from
-    cell_features: Callable[[], Tensor] | None = None  # makes (n, channels, height, width)
+    cell_features: CellFeatures | None = None  # the same on each cell
 
     def scores(self, config: NetworkConfig) -> Tensor:
         """Logits; or for a Q-network action values, which a dueling one builds on the value."""

@@ -123,6 +123,10 @@ class Grid:
         """Much like 1.5 tanh(x / 2), at a tenth of the cost."""
         return 0.75 * values * (1 + 0.25 * values.square()).rsqrt()
 
+    def layer_norm(self, values: Tensor) -> Tensor:
+        """Over each cell's channels, with nothing to learn."""
+        return nn.functional.layer_norm(values.movedim(1, 3), values.shape[1:2]).movedim(3, 1)
+
     def add_boards(self, values: Tensor, other: Tensor, _: Any, sources: Array | None) -> Tensor:
         """To each board, add the one of another batch that `sources` names; none for -1."""
         if sources is None:

@@ -1,7 +1,8 @@
 """The residual network with a memory on each floor cell, kept from move to move.
 
 As in DRC (Guez et al. 2019), a plan can so be worked out over several moves, and need not be
-found anew for each. A pass computes `z = blocks(stem(input) + h)`, and keeps `h = squash(z)`.
+found anew for each. A pass computes `z = blocks(stem(input) + h)`, and keeps `z` within bounds
+as the next `h`.
 """
 
 from typing import Any, NamedTuple
@@ -29,12 +30,13 @@ class RecurrentNetwork(ResidualNetwork):
     ) -> tuple[Tensor, Memory]:
         """Each memory comes with the board in it, or -1, that each of these boards follows."""
         inputs = cells.conv(self.stem, cells.features)
+        bound = cells.squash if self.config.memory == "squashed" else cells.layer_norm
         for _ in range(count):
             state = inputs
             for memory, sources in recalled:
                 state = cells.add_boards(state, *memory, sources)
             state = self.blocks(state, cells)
-            recalled = [(Memory(cells.squash(state), cells), None)]
+            recalled = [(Memory(bound(state), cells), None)]
         return state, recalled[0][0]
 
     def _step(

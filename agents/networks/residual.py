@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.fusion import fuse_linear_bn_eval
 
-from agents.networks.base import Heads, Network
+from agents.networks.base import CellFeatures, Heads, Network
 from agents.networks.config import NetworkConfig
 from agents.networks.cpu.floor import Floor
 from agents.networks.cpu.floor_graph import DIRECTED_FEATURES, RAW_SCALARS, SCALAR_FEATURES
@@ -112,7 +111,7 @@ class Readout(nn.Module):
         read = pooled if self._values_player else pooled[:, : 2 * width]
         value, distance = self.scalars(self.summary(read).relu()).unbind(1)
         distance = _DISTANCE_SCALE * (distance + 1)
-        return Heads(policy, value, distance, survival, pooled, partial(cells.to_dense, active))
+        return Heads(policy, value, distance, survival, pooled, CellFeatures(active, cells))
 
 
 class ResidualNetwork(Network):

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agents.networks.base import Heads, Network
+from agents.networks.base import CellFeatures, Heads, Network
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.observations import propositions
@@ -27,12 +27,13 @@ class Batch:
         features: what the heads were read from. For a module of yours, it is the state that it
             returned, or the first tensor of that.
         cell_features: (n, channels, height, width), for the networks that work on each cell.
+        arrays: the targets by name, as numpy arrays.
     """
 
     def __init__(
         self, network: Network, inputs: list[Array], heads: list[Heads], **columns: Array
     ) -> None:
-        self._network, self._inputs, self._heads, self._columns = network, inputs, heads, columns
+        self._network, self._inputs, self._heads, self.arrays = network, inputs, heads, columns
         self.boards = columns["boards"]
         self.logits, self.values = self._joined("policy"), self._joined("value")
 
@@ -40,7 +41,7 @@ class Batch:
         parts = [getattr(heads, name) for heads in self._heads]
         if parts[0] is None:
             return None
-        parts = [part() if callable(part) else part for part in parts]
+        parts = [part.dense() if isinstance(part, CellFeatures) else part for part in parts]
         return torch.cat(parts) if len(parts) > 1 else parts[0]
 
     @cached_property
@@ -57,6 +58,11 @@ class Batch:
     def cell_features(self) -> Tensor:
         return self._needed("cell_features", "residual networks have them, and this has")
 
+    def read_cells(self, layer: torch.nn.Module) -> Tensor:
+        """(floor cells, outputs): one of our 1x1 layers on `cell_features`, leaving out walls."""
+        parts = (heads.cell_features for heads in self._heads)
+        return torch.cat([part.read(layer) for part in parts if part])
+
     def _needed(self, name: str, cause: str) -> Any:
         if (found := self._joined(name)) is None:
             raise SokobanError(f"batch.{name}: {cause} none")
@@ -71,7 +77,7 @@ class Batch:
         return self._joined("survival")
 
     def __getattr__(self, name: str) -> Tensor:
-        if name not in (columns := vars(self).get("_columns", {})):
+        if name not in (columns := vars(self).get("arrays", {})):
             raise AttributeError(f"the batch has no {name}; its targets are {', '.join(columns)}")
         kind = {"b": bool, "f": np.float32}.get(columns[name].dtype.kind, np.int64)
         vars(self)[name] = tensor = self._network.tensor(columns[name].astype(kind))

@@ -55,10 +55,13 @@ class Rollouts:
         self._memory, self.starts = None, np.ones(self.env.num_envs, bool)
         self._ended = self._solved = 0
 
-    def _see(self, observations: Array) -> None:
+    def _boards_in(self, observations: Array) -> Array:
         is_compiled = isinstance(self.env, SokobanVectorEnv)
-        self.boards: Array = self.env.boards if is_compiled else boards_of(observations)
-        if is_compiled or self._network.reads_boards:
+        return self.env.boards if is_compiled else boards_of(observations)
+
+    def _see(self, observations: Array) -> None:
+        self.boards = self._boards_in(observations)
+        if isinstance(self.env, SokobanVectorEnv) or self._network.reads_boards:
             self._inputs = self._network.observe(self.boards)
         else:
             self._inputs = np.stack(self.env.get_attr("wrapped_observation"))
@@ -70,20 +73,21 @@ class Rollouts:
         return heads.policy.detach().cpu().numpy(), heads.value.detach().cpu().numpy()
 
     @torch.no_grad()
-    def next_values(self) -> Array:
-        """The values of the states that the next rollout will begin with."""
-        return self._network.step(self._inputs, self._memory, self.starts)[0].value.cpu().numpy()
+    def look_ahead(self) -> Heads:
+        """What the network makes of the states that the next rollout will begin with."""
+        return self._network.step(self._inputs, self._memory, self.starts)[0]
 
-    def step(self, actions: Array, cut: Array) -> tuple[Array, Array, Array]:
-        """Act, and end the episodes in `cut` too. Returns rewards, terminated and ended."""
+    def step(self, actions: Array, cut: Array) -> dict[str, Array]:
+        """Act, and end the episodes in `cut` too. Returns what came of it, by a batch's names."""
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        outcome = {"rewards": rewards, "next_boards": self._boards_in(observations)}
         self.starts = ended = terminated | truncated | cut
         if ended.any():
             self._ended += int(ended.sum())
             self._solved += int(infos["is_success"][ended].sum())
             observations = self.env.reset(options={"reset_mask": ended})[0]
         self._see(observations)
-        return rewards, terminated, ended
+        return outcome | {"terminated": terminated, "ended": ended}
 
     def batches(self, collect: Callable[[], dict[str, Array]]) -> Iterator[tuple[Batch, int]]:
         """`collect` plays one rollout, and returns its targets as (steps, envs, ...) arrays."""

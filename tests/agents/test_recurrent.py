@@ -50,7 +50,7 @@ def lively(config):
         *(NetworkConfig(channels=n, blocks=2, equivariant=False) for n in (16, 48, 80)),
         NetworkConfig("forecast", "moves", 32, 2, repeats=2, equivariant=False),
         replace(CONFIG(), channels=32, blocks=3, repeats=2, thinking=1, equivariant=False),
-        *(replace(CONFIG(), channels=n, fourier=True) for n in (48, 64)),
+        *(replace(CONFIG(), channels=n, fourier=True, memory="normalised") for n in (48, 64)),
     ],
 )
 def test_the_kernels_equal_plain_torch_forwards_and_backwards(config):
@@ -61,7 +61,7 @@ def test_the_kernels_equal_plain_torch_forwards_and_backwards(config):
     for inputs in (boards, shown):
         memory = network.step(inputs, None, None)[1]
         heads = network.step(inputs, memory, np.arange(len(boards)) % 3 == 0)[0]
-        outputs = [*heads[:5], heads.cell_features()]
+        outputs = [*heads[:5], heads.cell_features.dense()]
         summary = sum((each / each.detach().abs().max()).sin().sum() for each in outputs)
         gradients = torch.autograd.grad(summary, network.parameters(), allow_unused=True)
         results.append([*outputs, *(each for each in gradients if each is not None)])

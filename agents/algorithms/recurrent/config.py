@@ -31,6 +31,9 @@ class RecurrentConfig(TrainingConfig):
     gamma: float = setting(0.97, "the discount")
     gae_lambda: float = setting(0.8, "higher trusts rewards more, and the value less")
     value_weight: float = setting(5.0, "of the value's error")
+    plan_weight: float = setting(
+        0.0, "of predicting where boxes and player will go, for networks that work on each cell"
+    )
     entropy: tuple[float, float] = setting(
         (0.28, 0.12), "the weight of the policy's entropy, at the start and at the end"
     )

@@ -7,6 +7,8 @@ import numpy as np
 from torch import Tensor
 
 from agents.algorithms.recurrent.config import RecurrentConfig
+from agents.algorithms.recurrent.plans import PlanHead
+from agents.networks.layers import Layers
 from agents.storage.logs import Row
 from agents.task.probing import ACTIONS, REWARDS
 from agents.training.batch import Batch
@@ -34,11 +36,12 @@ def advantages(
 class RecurrentTrainer(Trainer):
     """The `recurrent` algorithm. Subclass it to change `losses`, and pass the class to `train`.
 
-    Besides what every `Batch` has, its batches have these, each of the shape (n,):
+    Besides what every `Batch` has, its batches have these, of the shape (n,) unless noted:
 
     - `actions` and `rewards`: the move that was sampled in the state, and what it was paid.
     - `advantages` and `returns`: of the rewards times `reward_scale`, by generalised advantage
       estimation. They are not normalised.
+    - `next_boards`: (n, height, width), after the move and before any reset.
     - `starts`: whether the state is an episode's first.
     - `ended` and `terminated`: whether the move ended the episode, and whether by the rules.
     """
@@ -48,6 +51,8 @@ class RecurrentTrainer(Trainer):
     def __init__(self, config: RecurrentConfig, resources: Resources = Resources()) -> None:  # noqa: B008
         super().__init__(config, resources)
         self.rollouts = Rollouts(self)
+        layers = getattr(self.network, "layers", None) if config.plan_weight else None
+        self._plan = PlanHead(layers) if isinstance(layers, Layers) else None
         # With a cost for each step, a low value need not mean that the level is lost.
         reward = Scorer(self.task.reward)
         is_known = not (reward.needs_boards or self.task.has(REWARDS))
@@ -71,28 +76,36 @@ class RecurrentTrainer(Trainer):
             logits, value = self.rollouts.forward()
             actions = (logits + self.rng.gumbel(size=logits.shape)).argmax(1)
             gives_up = (value < config.give_up_below) & (self.rng.random(len(value)) < chance)
-            played.append((actions, value, *self.rollouts.step(actions, gives_up)))
-        actions, values, rewards, terminated, ended = map(np.stack, zip(*played, strict=True))
-        values = np.vstack([values, self.rollouts.next_values()])
-        scaled = self._reward_scale * rewards
-        gains = advantages(scaled, values, terminated, ended, config.gamma, config.gae_lambda)
-        targets = {"actions": actions, "advantages": gains, "returns": gains + values[:-1]}
-        return targets | {"rewards": rewards, "terminated": terminated, "ended": ended}
+            outcome = self.rollouts.step(actions, gives_up)
+            played.append({"actions": actions, "estimates": value, **outcome})
+        steps = {name: np.stack([each[name] for each in played]) for name in played[0]}
+        self._ahead = self.rollouts.look_ahead()
+        values = np.vstack([steps.pop("estimates"), self._ahead.value.cpu().numpy()])
+        scaled, endings = (
+            self._reward_scale * steps["rewards"],
+            (steps["terminated"], steps["ended"]),
+        )
+        gains = advantages(scaled, values, *endings, config.gamma, config.gae_lambda)
+        return steps | {"advantages": gains, "returns": gains + values[:-1]}
 
     def batches(self) -> Iterator[tuple[Batch, int]]:
         return self.rollouts.batches(self.collect)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The actor-critic's losses: `policy`, `value` and `entropy`."""
+        """The actor-critic's losses: `policy`, `value` and `entropy`; and `plan`, if it is on."""
         log_policy, gains = batch.logits.log_softmax(1), batch.advantages
         taken = log_policy.gather(1, batch.actions[:, None])[:, 0]
         normalised = (gains - gains.mean()) / (gains.std(correction=0) + 1e-6)
         entropy_weight = float(np.interp(self.progress, (0, 1), self.config.entropy))
-        return {
+        losses = {
             "policy": -(normalised * taken).mean(),
             "value": self.config.value_weight * (batch.values - batch.returns).square().mean(),
             "entropy": entropy_weight * (log_policy.exp() * log_policy).sum(1).mean(),
         }
+        if self._plan is not None:
+            error = self._plan.loss(batch, self._ahead, self.rollouts.boards)
+            losses["plan"] = self.config.plan_weight * error
+        return losses
 
     def figures(self) -> Row:
         return self.rollouts.figures()

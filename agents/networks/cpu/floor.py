@@ -61,6 +61,9 @@ class Floor:
     def squash(self, values: Tensor) -> Tensor:
         return cast(Tensor, Squash.apply(values))
 
+    def layer_norm(self, values: Tensor) -> Tensor:
+        return nn.functional.layer_norm(values, values.shape[1:])
+
     def add_boards(
         self, values: Tensor, other: Tensor, floor: "Floor", sources: Array | None
     ) -> Tensor:
