@@ -6,6 +6,7 @@ before the next begins, and so stays in the core's cache.
 """
 
 from collections.abc import Sequence
+from math import isqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,6 +50,16 @@ def _as_factor(weights: Tensor, in_pairs: bool) -> Array:
     return array_of(weights)
 
 
+def _as_fourier_factor(weights: Tensor, in_pairs: bool) -> Array:
+    """In pairs, each row of a matrix goes with the next."""
+    if in_pairs:
+        width = isqrt(weights.shape[2] // 40)
+        halves = zip(weights.detach().bfloat16().chunk(2, 2), (width, 2 * width), strict=True)
+        mixed = [each.unflatten(2, (-1, 2, columns)).mT.flatten(2) for each, columns in halves]
+        weights = torch.cat(mixed, 2).view(torch.float32)
+    return array_of(weights)
+
+
 def pack(blocks: Sequence[Any], bfloat16: bool) -> Packed:
     width = len(blocks[0].first.bias)
     layers = [layer for block in blocks for layer in (block.first, block.second)]
@@ -61,7 +72,11 @@ def pack(blocks: Sequence[Any], bfloat16: bool) -> Packed:
     rest = torch.stack(biases).view(-1, 2, width), torch.stack(pools), pooled
     if isinstance(layers[0], FourierConv):
         forwards, backwards = factors(layers).unflatten(1, (-1, 2))
-        return Packed(backwards, *rest, False, spectra_for(width), array_of(forwards), [])
+        in_pairs = bfloat16 and HAS_BFLOAT16 and width % 64 == 0
+        spectra = spectra_for(width, in_pairs)
+        return Packed(
+            backwards, *rest, in_pairs, spectra, _as_fourier_factor(forwards, in_pairs), []
+        )
     weights = torch.stack([layer.weight.T for layer in layers]).view(-1, 2, TAPS, width, width)
     in_pairs = bfloat16 and HAS_BFLOAT16 and width >= 2 * LANES
     return Packed(weights, *rest, in_pairs, None, _as_factor(weights, in_pairs), [])
@@ -216,8 +231,10 @@ class _Blocks(torch.autograd.Function):
     def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
         edges, bounds, packed, kept, means = context.kept
         if not packed.turned:
-            turned = packed.convolutions if packed.spectra else packed.convolutions.mT
-            packed.turned.append(_as_factor(turned, packed.in_pairs))
+            if packed.spectra:
+                packed.turned.append(_as_fourier_factor(packed.convolutions, packed.in_pairs))
+            else:
+                packed.turned.append(_as_factor(packed.convolutions.mT, packed.in_pairs))
             packed.turned.append(array_of(packed.pools.mT))
         results: Any = tuple(np.zeros(each.shape, np.float32) for each in packed[:3])
         of_start = gradient.clone(memory_format=torch.contiguous_format)

@@ -32,23 +32,24 @@ def tile_columns(channels: int) -> tuple[int, ...]:
 
 
 def _call(builder: Any, name: str, *operands: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [operand.type for operand in operands])
+    kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
-def _multiply_add(builder: Any, left: Any, right: Any, total: Any) -> Any:
-    return _call(builder, f"llvm.fmuladd.v{LANES}f32", left, right, total)
+def multiply_add(builder: Any, left: Any, right: Any, total: Any) -> Any:
+    return _call(builder, f"llvm.fmuladd.v{total.type.count}f32", left, right, total)
 
 
-def _multiply_add_pairs(builder: Any, left: Any, right: Any, total: Any) -> Any:
+def multiply_add_pairs(builder: Any, left: Any, right: Any, total: Any) -> Any:
     if not HAS_BFLOAT16:
         return total  # never reached, but the kernels must compile
     # Newer LLVMs want bfloat vectors, which llvmlite lacks, and upgrade this older form themselves.
-    pairs = (builder.bitcast(each, _WORDS) for each in (left, right))
-    return _call(builder, "llvm.x86.avx512bf16.dpbf16ps.512", total, *pairs)
+    lanes = total.type.count
+    pairs = (builder.bitcast(each, ir.VectorType(ir.IntType(32), lanes)) for each in (left, right))
+    return _call(builder, f"llvm.x86.avx512bf16.dpbf16ps.{32 * lanes}", total, *pairs)
 
 
-def _tile_product(multiply_add: Callable[[Any, Any, Any, Any], Any]) -> Any:
+def _tile_product(add_product: Callable[[Any, Any, Any, Any], Any]) -> Any:
     """For r < TILE_ROWS, every k, and c across the vectors at `columns`, on flat float32 arrays:
 
     out[out_rows[r] + c] += a[a_rows[r] + a_terms[k]] * b[b_terms[k] + c]
@@ -98,7 +99,7 @@ def _tile_product(multiply_add: Callable[[Any, Any, Any, Any], Any]) -> Any:
                     left = builder.shuffle_vector(first_lane, first_lane, _WORDS(None))
                     for factor, total in zip(right, totals, strict=True):
                         builder.store(
-                            multiply_add(builder, left, factor, builder.load(total)), total
+                            add_product(builder, left, factor, builder.load(total)), total
                         )
             for row, totals in zip(rows, sums, strict=True):
                 for at, total in zip(vectors_at(shifted(out, out_rows, row)), totals, strict=True):
@@ -112,7 +113,7 @@ def _tile_product(multiply_add: Callable[[Any, Any, Any, Any], Any]) -> Any:
     return add
 
 
-add_tile, add_tile_of_pairs = _tile_product(_multiply_add), _tile_product(_multiply_add_pairs)
+add_tile, add_tile_of_pairs = _tile_product(multiply_add), _tile_product(multiply_add_pairs)
 
 
 def _vector_at(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
