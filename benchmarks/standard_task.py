@@ -1,55 +1,103 @@
-"""Training runs for the standard task. Each part is one row of the results."""
+"""Training runs for the standard task. Each part is some rows of the results."""
 
-from agents import evaluate
-from benchmarks.common import BOXOBAN, collection, data, header, row, run_parts
+import json
+import tempfile
+
+from agents import evaluate, train
+from agents.algorithms import RecurrentTrainer
+from agents.storage.curves import VALIDATION
+from benchmarks.common import BOXOBAN, ROOT, collection, data, header, row, run_parts
 from benchmarks.intervals import percent
 from benchmarks.runs import trained, untrained
+from sokoban_env.files import write_text
 
-_UNFILTERED = "boxoban/unfiltered/train"
-_RECORD_MINUTES = 12 + 38 / 60
+UNFILTERED = "boxoban/unfiltered/train"
+RECORD_MINUTES = 12 + 38 / 60 - 0.05  # the last iteration and validation must fit in too
+CURVES = ROOT / "benchmarks" / "standard_task.json"  # what `standard_plot` draws
+_THRESHOLD = 0.7
 
 
-def _scores(model):
-    return [percent(evaluate(model, collection(each), standard=True).solved) for each in BOXOBAN]
+def scores(model, **terms):
+    return [evaluate(model, collection(each), standard=True, **terms).solved for each in BOXOBAN]
 
 
 def _report(arguments, name, algorithm, settings, preset="default"):
     model, history = trained(arguments, name, algorithm, settings, preset)
-    last = history[-1]
-    row(name, f"{last['minutes']:.1f}", f"{last['steps']:,.0f}", *_scores(model))
+    last, found = history[-1], scores(model)
+    row(name, f"{last['minutes']:.1f}", f"{last['steps']:,.0f}", *map(percent, found))
+    return model, history, found
+
+
+def _from_reward(arguments, preset, seeds, **settings):
+    settings |= {"levels": data(UNFILTERED), "jobs": 2}
+    for seed in range(seeds):
+        name = f"{preset}-{seed}"
+        model, history, found = _report(
+            arguments, name, "recurrent", settings | {"seed": seed}, preset
+        )
+        curve = [
+            [int(each["steps"]), round(each["minutes"], 2), round(each[VALIDATION], 3)]
+            for each in history
+            if VALIDATION in each
+        ]
+        runs = json.loads(CURVES.read_text()) if CURVES.exists() else {}
+        runs[name] = {"scores": [each[0] for each in found], "curve": curve}
+        lines = (f"{json.dumps(key)}: {json.dumps(run)}" for key, run in runs.items())
+        write_text(CURVES, "{\n" + ",\n".join(lines) + "\n}\n")
+    return model
 
 
 def control(_):
-    row("control: untrained", 0, 0, *_scores(untrained("recurrent")))
+    row("control: untrained", 0, 0, *map(percent, scores(untrained("recurrent"))))
+
+
+def speedrun(_):
+    """The first of a 3-minute run's snapshots whose lower 95% bound on test passes 70%."""
+    snapshots = []
+
+    class Snapshots(RecurrentTrainer):
+        def validate(self):
+            snapshots.append(self.model())
+            return super().validate()
+
+    settings = {"levels": data(UNFILTERED), "jobs": 2, "minutes": 3, "validation_steps": 50_000}
+    for seed in range(2):
+        rows = []
+        snapshots.clear()
+        with tempfile.TemporaryDirectory() as out:
+            train(Snapshots, out, preset="short", seed=seed, callback=rows.append, **settings)
+        validated = [each for each in rows if VALIDATION in each]
+        for model, at in zip(snapshots, validated, strict=True):
+            solved = evaluate(model, collection(BOXOBAN[0]), standard=True).solved
+            if solved[1] > _THRESHOLD or at is validated[-1]:
+                break
+        for name, when, shown in (("passes", at, model), ("ends", rows[-1], snapshots[-1])):
+            cells = f"{when['minutes']:.2f}", f"{when['steps']:,.0f}", *map(percent, scores(shown))
+            row(f"speedrun-{seed} {name}", *cells)
 
 
 def record(arguments):
     """From reward, on the levels and in the time of the published speed record."""
-    # The last iteration and the last checkpoint must fit in too.
-    settings = {"levels": data(_UNFILTERED), "minutes": _RECORD_MINUTES - 0.05, "jobs": 2}
-    for seed in range(2):
-        _report(arguments, f"record-{seed}", "recurrent", settings | {"seed": seed})
+    _from_reward(arguments, "short", 3, minutes=RECORD_MINUTES)
+
+
+def hour(arguments):
+    _from_reward(arguments, "hour", 2)
 
 
 def imitation(arguments):
     """The `boxoban-moves` model."""
-    settings = {"levels": [data(_UNFILTERED), data("boxoban/medium/train")], "jobs": 2}
+    settings = {"levels": [data(UNFILTERED), data("boxoban/medium/train")], "jobs": 2}
     _report(arguments, "boxoban-moves", "imitation", settings, "boxoban-moves")
 
 
-def hour(arguments):
-    """From reward."""
-    _report(arguments, "hour", "recurrent", {"levels": data(_UNFILTERED), "jobs": 2}, "long")
-
-
 def sb3(arguments):
-    """The `full-size` presets without their computed planes. Each uses one core."""
-    settings = {"network.inputs": "raw", "exclude": data(BOXOBAN[0])}
+    """The `standard` presets, on generated levels. Each uses one core."""
     for algorithm in arguments.agents.split(","):
-        _report(arguments, f"raw-{algorithm}", algorithm, settings, "full-size")
+        _report(arguments, algorithm, algorithm, {"exclude": data(BOXOBAN[0])}, "standard")
 
 
 if __name__ == "__main__":
     header("Run", "Minutes", "Steps", "Test (%)", "Medium (%)", "Hard (%)")
-    parts = control, record, hour, imitation, sb3
+    parts = control, speedrun, record, hour, imitation, sb3
     run_parts(__doc__, *parts, agents="a2c,ppo,dqn", out="runs/benchmarks")

@@ -44,6 +44,9 @@ class NetworkConfig:
     fourier: bool = setting(
         False, "if equivariant, without batch norm: blocks in a form that is 4 times as fast"
     )
+    normalised: bool = setting(
+        False, "layer norms on the memory and before the value, and heads that learn more slowly"
+    )
     batch_norm: bool = setting(False, "within each block")
     shape: tuple[int, int] | None = setting(None, "the largest board of a fixed-size architecture")
     values: str = setting("outcome", "or return, or q if the policy head holds action values")
@@ -54,7 +57,6 @@ class NetworkConfig:
         "computed", "or raw: the observation, and no planes derived from the rules"
     )
     thinking: int = setting(0, "recurrent: passes before the first move")
-    memory: str = setting("squashed", "recurrent: or normalised, by a layer norm on each cell")
     dueling: bool = setting(True, "q: add the value to centred action scores; no paper here does")
     imitation_blocks: int | None = setting(
         None, "forecast: by default a third of `blocks`, from 1 to 3"
@@ -79,7 +81,6 @@ class NetworkConfig:
         if self.imitation_blocks is not None:
             check_integer("imitation_blocks", self.imitation_blocks, 1, 64)
         check_choice("precision", self.precision, ("float32", "bfloat16"))
-        check_choice("memory", self.memory, ("squashed", "normalised"))
         check_choice("inputs", self.inputs, ("computed", "raw"))
         if check_integer("thinking", self.thinking, 0, 256) and not accepts.memory:
             raise SokobanError("only the recurrent network can think before its first move")

@@ -30,7 +30,7 @@ class RecurrentNetwork(ResidualNetwork):
     ) -> tuple[Tensor, Memory]:
         """Each memory comes with the board in it, or -1, that each of these boards follows."""
         inputs = cells.conv(self.stem, cells.features)
-        bound = cells.squash if self.config.memory == "squashed" else cells.layer_norm
+        bound = cells.layer_norm if self.config.normalised else cells.squash
         for _ in range(count):
             state = inputs
             for memory, sources in recalled:

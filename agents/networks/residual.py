@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import layer_norm
 from torch.nn.utils.fusion import fuse_linear_bn_eval
 
 from agents.networks.base import CellFeatures, Heads, Network
@@ -29,6 +30,9 @@ _INPUTS = {
 }
 _SUMMARY_WIDTH = 64
 _DISTANCE_SCALE = 10.0
+# A head reads hundreds of positive numbers, so each of Adam's steps moves it a long way. Without
+# these factors, all but a few of the summary's units die in the first minutes.
+_NORMALISED_GAINS = 0.3, 0.25, 0.5  # of the action scores, and of the summary's input and output
 
 
 class Block(nn.Module):
@@ -95,21 +99,25 @@ class Readout(nn.Module):
         self.actions = layers.cell_linear(layers.hidden, scores, 0.1)
         self.at_player = None if layers.config.pushes else layers.linear(layers.hidden, scores, 0.1)
         # Without computed distances, the value needs what is known where the player stands.
+        self._is_normalised = layers.config.normalised
         self._values_player = layers.config.inputs == "raw"
         self.summary = layers.linear(join(*[layers.hidden] * (2 + self._values_player)), summary)
         self.scalars = layers.linear(summary, join(SCALAR, SCALAR), 0.1)
 
     def forward(self, state: Tensor, cells: Cells) -> Heads:
         (active, pooled), width = cells.pool(state), state.shape[1]
-        scores = cells.linear(self.actions, active)
+        gain, gain_in, gain_out = _NORMALISED_GAINS if self._is_normalised else (1.0, 1.0, 1.0)
+        scores = gain * cells.linear(self.actions, active)
         if self.at_player is None:  # a push is scored on its box's cell
             by_cell = cells.to_dense(scores).permute(0, 2, 3, 1)
             policy, survival = (each.flatten(1) for each in by_cell.chunk(2, 3))
         else:  # a move on the player's, and every cell votes, since the reason may be far away
-            near = self.at_player(pooled[:, 2 * width :])
+            near = gain * self.at_player(pooled[:, 2 * width :])
             policy, survival = (near + cells.log_sum_exp(scores)).chunk(2, 1)
         read = pooled if self._values_player else pooled[:, : 2 * width]
-        value, distance = self.scalars(self.summary(read).relu()).unbind(1)
+        if self._is_normalised:
+            read = gain_in * layer_norm(read.unflatten(1, (-1, width)), (width,)).flatten(1)
+        value, distance = self.scalars(gain_out * self.summary(read).relu()).unbind(1)
         distance = _DISTANCE_SCALE * (distance + 1)
         return Heads(policy, value, distance, survival, pooled, CellFeatures(active, cells))
 
@@ -154,10 +162,12 @@ class ResidualNetwork(Network):
         return heads
 
     def matrices(self) -> list[Tensor]:
-        """Of the convolutions that keep the number of channels."""
+        """Of the convolutions that keep the number of channels; if normalised, the pools' too."""
         layers = (each for each in self.modules() if isinstance(each, CrossConv))
         dense = [each.weight for each in layers if each.in_features == 5 * each.out_features]
         parts = (each.matrices for each in self.modules() if isinstance(each, FourierConv))
+        pools = [each.pool for each in self.modules() if isinstance(each, Block) and each.pool]
+        dense += [each.weight for each in pools if self.config.normalised]
         return dense + [matrix for each in parts for matrix in each]
 
     def fixed_weights(self) -> Any:

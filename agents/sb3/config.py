@@ -11,6 +11,9 @@ from sokoban_env.rewards import Reward
 from sokoban_env.specs import setting
 
 _SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
+_STANDARD = replace(
+    _SMALL, channels=64, blocks=6, fourier=True, normalised=True, inputs="raw", precision="bfloat16"
+)
 _WINDOW = NetworkConfig("window", "moves", channels=256, masks=False)
 
 
@@ -98,22 +101,29 @@ class DQNConfig(AgentConfig):
         check_at_most(self, 10**8, "buffer_size")
 
 
-def _presets(default: AgentConfig, **full_size: Any) -> dict[str, AgentConfig]:
+def _presets(
+    default: AgentConfig, standard: dict[str, Any], **full_size: Any
+) -> dict[str, AgentConfig]:
+    """`full_size` changes the default, and `standard` changes that."""
     # On 10x10 levels most steps of a long episode come after the level is lost, so they are cut.
     larger: dict[str, Any] = {
         "network": replace(_SMALL, blocks=4),
         "max_episode_steps": 64,
         "level_repeats": 5,
     }
+    full = replace(default, minutes=30, **(larger | full_size))
     return {
         "default": default,
         "window": replace(default, network=_WINDOW, optimizer="adam", learning_rate=1e-3),
-        "full-size": replace(default, minutes=30, **(larger | full_size)),
+        "full-size": full,
+        "standard": replace(full, network=_STANDARD, weight_decay=0.02, **standard),
     }
 
 
+_ON_POLICY = {"learning_rate": 2e-3, "vf_coef": 5.0, "ent_coef": 0.12, "gae_lambda": 0.8}
+
 PRESETS = {
-    "a2c": _presets(A2CConfig(), learning_rate=1.5e-3, ent_coef=0.08)
+    "a2c": _presets(A2CConfig(), _ON_POLICY | {"n_steps": 4}, learning_rate=1.5e-3, ent_coef=0.08)
     | {
         "ge": A2CConfig(
             network=NetworkConfig("ge", "moves", masks=False),
@@ -133,7 +143,14 @@ PRESETS = {
             learning_rate=7e-4,
         )
     },
-    "ppo": _presets(PPOConfig(), learning_rate=1.5e-3, ent_coef=0.06, n_epochs=1, batch_size=128)
+    "ppo": _presets(
+        PPOConfig(),
+        _ON_POLICY | {"batch_size": 256},
+        learning_rate=1.5e-3,
+        ent_coef=0.06,
+        n_epochs=1,
+        batch_size=128,
+    )
     | {
         "fine-tune": PPOConfig(
             curriculum=None,
@@ -159,6 +176,7 @@ PRESETS = {
     },
     "dqn": _presets(
         DQNConfig(),
+        {"gamma": 0.95},
         network=replace(_SMALL, channels=48, blocks=4, precision="bfloat16"),
         envs=64,
         buffer_size=50_000,

@@ -82,8 +82,10 @@ def new_config(
     has_module: bool = False,
 ) -> TrainingConfig:
     settings, implied = _plain(settings, preset), dict[str, Any]()
-    has_levels = task is not None or any(settings.get(name) for name in _OWN_LEVELS)
-    if has_levels and not any(name.startswith("curriculum") for name in settings):
+    has_levels = any(settings.get(name) for name in _OWN_LEVELS)
+    only_replays = getattr(preset.curriculum, "only_replays", False)
+    is_overruled = task is not None or (has_levels and not only_replays)
+    if is_overruled and not any(name.startswith("curriculum") for name in settings):
         implied["curriculum"] = None  # a preset's curriculum would change the levels asked for
     if has_module:
         if settings.get("start_from") or {"network", "network.architecture"} & settings.keys():
@@ -120,6 +122,7 @@ def _agrees(stored: Any, value: Any) -> bool:
 def stored_config(kind: type[TrainingConfig], stored: dict[str, Any]) -> TrainingConfig:
     """Settings that a run was stored without get the values under which it goes on as it did."""
     before = {"validation_seed": stored.get("seed", 0), "reward_scale": 1.0}
+    before |= {"give_up_most": 1.0, "drift_weight": 0.0, "plan_weight": 0.0}
     missing = {each.name: before[each.name] for each in fields(kind) if each.name in before}
     curriculum = {"curriculum": stored_curriculum(stored.get("curriculum"))}
     return from_data(kind, missing | stored | curriculum)

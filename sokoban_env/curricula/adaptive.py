@@ -62,6 +62,11 @@ class AdaptiveCurriculum:
         if self.replay == 1:
             raise SokobanError("replay must be below 1, or no new level would be seen")
 
+    @property
+    def only_replays(self) -> bool:
+        """Whether every level that is played is one of the env's own."""
+        return not (self.easy_starts or self.mutation)
+
 
 class AdaptiveTeacher:
     """The `Teacher` behind `curriculum="adaptive"`. Pass one to several envs to share it.

@@ -24,7 +24,7 @@ SMALL = partial(NetworkConfig, channels=16, blocks=2)
 UNTRAINED = [
     SMALL(batch_norm=True, inputs="raw"),
     SMALL("forecast", "moves"),
-    SMALL("recurrent", "moves", thinking=2, fourier=True, memory="normalised"),
+    SMALL("recurrent", "moves", thinking=2, fourier=True, normalised=True),
     SMALL(actions="moves", values="q"),
     *(SMALL(name, "moves", shape=(8, 9)) for name in ("window", "ge", "schmidt", "ta")),
 ]

@@ -14,10 +14,11 @@ from agents import (
     episode_frames,
     evaluate,
     load_model,
+    preset_config,
     read_history,
     train,
 )
-from agents.algorithms import ImitationTrainer
+from agents.algorithms import ImitationTrainer, RecurrentTrainer
 from agents.algorithms.imitation.config import ImitationConfig
 from agents.algorithms.recurrent.trainer import advantages
 from agents.networks.base import Heads
@@ -25,6 +26,7 @@ from agents.networks.building import build_network
 from agents.networks.cpu.tiles import HAS_BFLOAT16
 from agents.sb3 import policy_for
 from agents.training.batch import Batch
+from agents.training.configuring import new_config
 from sokoban_env import Level, LevelGenerator, PushActions, SokobanError
 from sokoban_env.observations import propositions
 from sokoban_env.symmetry import transform_action, transform_grid
@@ -50,7 +52,7 @@ def lively(config):
         *(NetworkConfig(channels=n, blocks=2, equivariant=False) for n in (16, 48, 80)),
         NetworkConfig("forecast", "moves", 32, 2, repeats=2, equivariant=False),
         replace(CONFIG(), channels=32, blocks=3, repeats=2, thinking=1, equivariant=False),
-        *(replace(CONFIG(), channels=n, fourier=True, memory="normalised") for n in (48, 64)),
+        *(replace(CONFIG(), channels=n, fourier=True, normalised=True) for n in (48, 64)),
     ],
 )
 def test_the_kernels_equal_plain_torch_forwards_and_backwards(config):
@@ -69,15 +71,20 @@ def test_the_kernels_equal_plain_torch_forwards_and_backwards(config):
         assert (compiled - plain).norm() <= 1e-3 * plain.norm()
 
 
-@pytest.mark.parametrize("channels", [32, 48, 80])
-def test_bfloat16_differs_from_float32_by_its_rounding_alone(channels):
+@pytest.mark.parametrize(
+    ("channels", "fourier"), [(32, False), (48, False), (80, False), (64, True), (128, True)]
+)
+def test_bfloat16_differs_from_float32_by_its_rounding_alone(channels, fourier):
     results = []
     for precision in ("float32", "bfloat16"):
-        network = lively(NetworkConfig(channels=channels, blocks=2, precision=precision))
+        network = lively(
+            NetworkConfig(channels=channels, blocks=2, fourier=fourier, precision=precision)
+        )
         end = network.trunk(BOARDS)[0]
         results.append([end, *torch.autograd.grad(end.square().sum(), network.blocks.parameters())])
     errors = [(rough - exact).norm() / exact.norm() for exact, rough in zip(*results, strict=True)]
-    assert max(errors) < 0.01
+    assert np.median([each.item() for each in errors]) < 0.01
+    assert max(errors) < (0.05 if fourier else 0.01)  # its small components come by cancelling
     assert (errors[0] > 1e-5) == HAS_BFLOAT16
 
 
@@ -122,6 +129,15 @@ def test_advantages_against_values_worked_by_hand():
     found = advantages(rewards, values, terminated, ended, gamma=0.5, decay=0.5)
     expected = [[0.15, -0.05, -0.0375], [0.6, -0.2, -0.15], [-0.2, -0.2, -0.2]]
     assert found == pytest.approx(np.array(expected))
+
+
+def test_a_dip_of_the_value_does_not_end_all_episodes():
+    settings = TINY | {"envs": 400, "give_up_below": 9.0, "give_up_from": 0, "give_up_chance": 0.5}
+    for most, expected in ((1.0, 0.5), (0.05, 0.05)):
+        config = preset_config("recurrent")
+        trainer = RecurrentTrainer(new_config(config, settings | {"give_up_most": most}))
+        steps = trainer.collect()
+        assert (steps["ended"] & ~steps["terminated"]).mean() == pytest.approx(expected, abs=0.03)
 
 
 @pytest.fixture(scope="module")

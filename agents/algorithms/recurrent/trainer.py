@@ -18,6 +18,8 @@ from sokoban_env.kernels.jit import Array
 from sokoban_env.rewards import Scorer
 from sokoban_env.rules import MOVED, SOLVED
 
+_DRIFT_RATE = 0.1  # the latest rollout's part in the recent average of the value
+
 
 def advantages(
     rewards: Array, values: Array, terminated: Array, ended: Array, gamma: float, decay: float
@@ -51,6 +53,7 @@ class RecurrentTrainer(Trainer):
     def __init__(self, config: RecurrentConfig, resources: Resources = Resources()) -> None:  # noqa: B008
         super().__init__(config, resources)
         self.rollouts = Rollouts(self)
+        self._recent_value: float | None = None
         layers = getattr(self.network, "layers", None) if config.plan_weight else None
         self._plan = PlanHead(layers) if isinstance(layers, Layers) else None
         # With a cost for each step, a low value need not mean that the level is lost.
@@ -67,20 +70,26 @@ class RecurrentTrainer(Trainer):
         if self.network_config.masks:
             self.task.refuse([ACTIONS], "the network's masks go by the plain rules")
 
+    def _gives_up(self, values: Array) -> Array:
+        config, looks_lost = self.config, values < self.config.give_up_below
+        may_give_up = self.updates >= config.give_up_from and self._lost_is_worthless
+        chance = min(config.give_up_chance, config.give_up_most / max(looks_lost.mean(), 1e-9))
+        return np.asarray(looks_lost & (self.rng.random(len(values)) < chance * may_give_up))
+
     def collect(self) -> dict[str, Array]:
         """Play one rollout, and work out its advantages."""
         config, played = self.config, []
-        may_give_up = self.updates >= config.give_up_from and self._lost_is_worthless
-        chance = config.give_up_chance if may_give_up else 0.0
         for _ in range(config.rollout):
             logits, value = self.rollouts.forward()
             actions = (logits + self.rng.gumbel(size=logits.shape)).argmax(1)
-            gives_up = (value < config.give_up_below) & (self.rng.random(len(value)) < chance)
-            outcome = self.rollouts.step(actions, gives_up)
+            outcome = self.rollouts.step(actions, self._gives_up(value))
             played.append({"actions": actions, "estimates": value, **outcome})
         steps = {name: np.stack([each[name] for each in played]) for name in played[0]}
         self._ahead = self.rollouts.look_ahead()
         values = np.vstack([steps.pop("estimates"), self._ahead.value.cpu().numpy()])
+        mean = float(values.mean())
+        recent = mean if self._recent_value is None else self._recent_value
+        self._recent_value = recent + _DRIFT_RATE * (mean - recent)
         scaled, endings = (
             self._reward_scale * steps["rewards"],
             (steps["terminated"], steps["ended"]),
@@ -92,7 +101,7 @@ class RecurrentTrainer(Trainer):
         return self.rollouts.batches(self.collect)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The actor-critic's losses: `policy`, `value` and `entropy`; and `plan`, if it is on."""
+        """The actor-critic's losses: `policy`, `value` and `entropy`; `drift` and `plan` if on."""
         log_policy, gains = batch.logits.log_softmax(1), batch.advantages
         taken = log_policy.gather(1, batch.actions[:, None])[:, 0]
         normalised = (gains - gains.mean()) / (gains.std(correction=0) + 1e-6)
@@ -102,6 +111,9 @@ class RecurrentTrainer(Trainer):
             "value": self.config.value_weight * (batch.values - batch.returns).square().mean(),
             "entropy": entropy_weight * (log_policy.exp() * log_policy).sum(1).mean(),
         }
+        if weight := self.config.drift_weight:
+            # The targets come from the value itself, so they hardly hold its mean in place.
+            losses["drift"] = weight * (batch.values.mean() - self._recent_value).square()
         if self._plan is not None:
             error = self._plan.loss(batch, self._ahead, self.rollouts.boards)
             losses["plan"] = self.config.plan_weight * error
