@@ -36,7 +36,7 @@ _TRAININGS = {
     "imitation, ge": "'imitation', preset='ge', minutes=0.2, reuse=8, levels=POOL",
     "exit": "'exit', steps=4000",
     "forecast": "'forecast', steps=1000",
-    "recurrent": "'recurrent', steps=23_000, levels=POOL",
+    "recurrent": f"'recurrent', steps=23_000, levels=POOL, network={_RECURRENT}, **AS_THEN",
 }
 _EVALUATIONS = {
     **{name: f"{name!r}, levels" for name in _SHIPPED},
@@ -52,6 +52,8 @@ from stable_baselines3 import PPO
 from agents import *
 torch.set_num_threads(1)
 POOL = {pool!r}
+has_plan = hasattr(preset_config("recurrent"), "plan_weight")
+AS_THEN = dict(envs=96, plan_weight=0, drift_weight=0) if has_plan else dict()
 levels = list(sokoban_env.load_levels(POOL)[:200])
 def training(algorithm, **settings):
     with tempfile.TemporaryDirectory() as out:

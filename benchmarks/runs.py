@@ -16,6 +16,7 @@ from sokoban_env.files import write_text
 
 def run_folder(arguments, name, algorithm, settings, preset="default"):
     """Named by a digest of all the settings, so that a run with others is never mistaken for it."""
+    algorithm = getattr(algorithm, "algorithm", algorithm)  # of a trainer's subclass
     config = asdict(new_config(preset_config(algorithm, preset), settings))
     digest = hashlib.sha256(json.dumps([algorithm, config]).encode()).hexdigest()[:10]
     return Path(arguments.out, f"{name}-{digest}")

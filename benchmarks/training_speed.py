@@ -1,6 +1,7 @@
 """How fast the trainers run: on one rank and two, with a user's env, and beside the arithmetic."""
 
 import time
+from dataclasses import asdict, replace
 from itertools import product
 
 import numpy as np
@@ -95,18 +96,25 @@ def _matrix_product_rate(precision):
     return 2 * 1024**3 / min(times)
 
 
+def _products_a_step(network, taps):
+    """Of the blocks' convolutions: once forwards and twice backwards. Dense ones skip the walls."""
+    each = 3 / 16 * taps.size if network.has_fourier_blocks else np.count_nonzero(taps)
+    return 3 * 2 * network.blocks * each * network.channels**2
+
+
 def arithmetic(arguments):
-    """Only the blocks' convolutions count: once forwards, twice backwards, never on a wall."""
+    """The share of a core's arithmetic that goes into the convolutions of a training step."""
     boards = collection(_POOL).boards()
-    edges = np.count_nonzero(encode(boards, walks=False, raw=True).taps) / len(boards)
-    header("Trainer, one core", "Precision", "GFLOP/s", "A large matrix product's", "Share")
+    taps = encode(boards, walks=False, raw=True).taps
+    header("`recurrent`", "Precision", "Steps a second", "GFLOP/s", "A matrix product's", "Share")
     yardsticks = {each: _matrix_product_rate(each) for each in ("float32", "bfloat16")}
-    for algorithm, precision in product(("recurrent", "imitation"), yardsticks):
-        network, best = preset_config(algorithm).network, yardsticks[precision]
-        per_step = 3 * 2 * network.blocks * 2 * edges * network.channels**2
-        settings = {"levels": str(data(_POOL)), "network.precision": precision}
-        rate = per_step * _rate(arguments, algorithm, f"settings={settings}")
-        row(algorithm, precision, f"{rate / 1e9:.0f}", f"{best / 1e9:.0f}", f"{rate / best:.0%}")
+    for fourier, precision in product((True, False), yardsticks):
+        network = replace(preset_config("recurrent").network, fourier=fourier, precision=precision)
+        settings = {"levels": str(data(_POOL)), "network": asdict(network)}
+        steps, best = _rate(arguments, "recurrent", f"settings={settings}"), yardsticks[precision]
+        rate = 2 * steps * _products_a_step(network, taps) / len(boards)
+        cells = f"{steps:,.0f}", f"{rate / 1e9:.0f}", f"{best / 1e9:.0f}", f"{rate / best:.0%}"
+        row("Fourier" if fourier else "dense", precision, *cells)
 
 
 if __name__ == "__main__":
