@@ -35,6 +35,10 @@ _DISTANCE_SCALE = 10.0
 _NORMALISED_GAINS = 0.3, 0.25, 0.5  # of the action scores, and of the summary's input and output
 
 
+def _times(gain: float, values: Tensor) -> Tensor:
+    return values if gain == 1 else gain * values
+
+
 class Block(nn.Module):
     """Two convolutions, with an optional bias from the mean over the board between them."""
 
@@ -107,17 +111,17 @@ class Readout(nn.Module):
     def forward(self, state: Tensor, cells: Cells) -> Heads:
         (active, pooled), width = cells.pool(state), state.shape[1]
         gain, gain_in, gain_out = _NORMALISED_GAINS if self._is_normalised else (1.0, 1.0, 1.0)
-        scores = gain * cells.linear(self.actions, active)
+        scores = _times(gain, cells.linear(self.actions, active))
         if self.at_player is None:  # a push is scored on its box's cell
             by_cell = cells.to_dense(scores).permute(0, 2, 3, 1)
             policy, survival = (each.flatten(1) for each in by_cell.chunk(2, 3))
         else:  # a move on the player's, and every cell votes, since the reason may be far away
-            near = gain * self.at_player(pooled[:, 2 * width :])
+            near = _times(gain, self.at_player(pooled[:, 2 * width :]))
             policy, survival = (near + cells.log_sum_exp(scores)).chunk(2, 1)
         read = pooled if self._values_player else pooled[:, : 2 * width]
         if self._is_normalised:
             read = gain_in * layer_norm(read.unflatten(1, (-1, width)), (width,)).flatten(1)
-        value, distance = self.scalars(gain_out * self.summary(read).relu()).unbind(1)
+        value, distance = self.scalars(_times(gain_out, self.summary(read).relu())).unbind(1)
         distance = _DISTANCE_SCALE * (distance + 1)
         return Heads(policy, value, distance, survival, pooled, CellFeatures(active, cells))
 
