@@ -17,24 +17,26 @@ CURVES = ROOT / "benchmarks" / "standard_task.json"  # what `standard_plot` draw
 _THRESHOLD = 0.7
 
 
-def scores(model, **terms):
-    return [evaluate(model, collection(each), standard=True, **terms).solved for each in BOXOBAN]
+def scores(model):
+    return [evaluate(model, collection(each), standard=True).solved for each in BOXOBAN]
+
+
+def _row(name, model, logged):
+    found = scores(model)
+    row(name, f"{logged['minutes']:.1f}", f"{logged['steps']:,.0f}", *map(percent, found))
+    return found
 
 
 def _report(arguments, name, algorithm, settings, preset="default"):
     model, history = trained(arguments, name, algorithm, settings, preset)
-    last, found = history[-1], scores(model)
-    row(name, f"{last['minutes']:.1f}", f"{last['steps']:,.0f}", *map(percent, found))
-    return model, history, found
+    return history, _row(name, model, history[-1])
 
 
 def _from_reward(arguments, preset, seeds, **settings):
     settings |= {"levels": data(UNFILTERED), "jobs": 2}
     for seed in range(seeds):
         name = f"{preset}-{seed}"
-        model, history, found = _report(
-            arguments, name, "recurrent", settings | {"seed": seed}, preset
-        )
+        history, found = _report(arguments, name, "recurrent", settings | {"seed": seed}, preset)
         curve = [
             [int(each["steps"]), round(each["minutes"], 2), round(each[VALIDATION], 3)]
             for each in history
@@ -44,11 +46,10 @@ def _from_reward(arguments, preset, seeds, **settings):
         runs[name] = {"scores": [each[0] for each in found], "curve": curve}
         lines = (f"{json.dumps(key)}: {json.dumps(run)}" for key, run in runs.items())
         write_text(CURVES, "{\n" + ",\n".join(lines) + "\n}\n")
-    return model
 
 
 def control(_):
-    row("control: untrained", 0, 0, *map(percent, scores(untrained("recurrent"))))
+    _row("control: untrained", untrained("recurrent"), {"minutes": 0, "steps": 0})
 
 
 def speedrun(_):
@@ -67,13 +68,12 @@ def speedrun(_):
         with tempfile.TemporaryDirectory() as out:
             train(Snapshots, out, preset="short", seed=seed, callback=rows.append, **settings)
         validated = [each for each in rows if VALIDATION in each]
+        test = collection(BOXOBAN[0])
         for model, at in zip(snapshots, validated, strict=True):
-            solved = evaluate(model, collection(BOXOBAN[0]), standard=True).solved
-            if solved[1] > _THRESHOLD or at is validated[-1]:
+            if evaluate(model, test, standard=True).solved[1] > _THRESHOLD:
+                _row(f"speedrun-{seed} passes", model, at)
                 break
-        for name, when, shown in (("passes", at, model), ("ends", rows[-1], snapshots[-1])):
-            cells = f"{when['minutes']:.2f}", f"{when['steps']:,.0f}", *map(percent, scores(shown))
-            row(f"speedrun-{seed} {name}", *cells)
+        _row(f"speedrun-{seed} ends", snapshots[-1], rows[-1])
 
 
 def record(arguments):

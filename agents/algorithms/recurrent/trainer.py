@@ -90,10 +90,8 @@ class RecurrentTrainer(Trainer):
         mean = float(values.mean())
         recent = mean if self._recent_value is None else self._recent_value
         self._recent_value = recent + _DRIFT_RATE * (mean - recent)
-        scaled, endings = (
-            self._reward_scale * steps["rewards"],
-            (steps["terminated"], steps["ended"]),
-        )
+        scaled = self._reward_scale * steps["rewards"]
+        endings = steps["terminated"], steps["ended"]
         gains = advantages(scaled, values, *endings, config.gamma, config.gae_lambda)
         return steps | {"advantages": gains, "returns": gains + values[:-1]}
 
