@@ -23,22 +23,41 @@ def _as_json(score: Any) -> str:
 
 def compare(
     runs: Annotated[
-        list[str], typer.Argument(metavar="RUN...", help="Run folders, or folders of seeds.")
+        list[str],
+        typer.Argument(
+            metavar="RUN...",
+            help="The runs to compare. Each is a run folder, or a folder of seeds from `sokoban "
+            "train --seeds`.",
+        ),
     ],
     levels: Annotated[
-        str | None, typer.Option(help="The levels to play; by default the runs' validation levels.")
+        str | None,
+        typer.Option(
+            help="The levels to play: a file, folder, zip or collection name. By default they "
+            "are the runs' validation levels."
+        ),
     ] = None,
     plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .svg or .pdf.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Draw the learning curves in this .png, .svg or .pdf file."
+        ),
     ] = None,
     max_moves: options.MaxMoves = None,
     standard: options.Standard = False,
     symbols: options.SymbolsOption = None,
     device: options.Device = "cpu",
     jobs: options.Jobs = 1,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a folder.")] = False,
+    as_json: Annotated[
+        bool,
+        typer.Option("--json", help="Print one JSON object for each folder, instead of a table."),
+    ] = False,
 ) -> None:
-    """Score runs on the same levels, with 95% intervals over their seeds."""
+    """Score several training runs on the same levels.
+
+    For each folder, it prints the mean solve rate with a 95% interval over the folder's seeds. With
+    only one seed, the interval is over the levels.
+    """
     common = load_levels(levels, symbols=symbols) if levels else None
     settings: Any = {"max_moves": max_moves, "standard": standard, "jobs": jobs}
     scores = agents.compare(runs, common, plot=plot, device=device, progress=True, **settings)

@@ -38,19 +38,39 @@ def convert(
     to: Annotated[
         str | None,
         typer.Option(
-            help="xsb, sok, slc, jsonl, pddl, png or gif. By default the suffix of --out, or xsb."
+            help="The output format: `xsb`, `sok`, `slc`, `jsonl`, `pddl`, `png` or `gif`. By "
+            "default it follows the suffix of `--out`, or else is `xsb`."
         ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Write this file; .gz compresses it.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            help="The file to write, instead of printing the levels. A name that ends in .gz is "
+            "compressed."
+        ),
+    ] = None,
     level: LevelNumber = None,
-    solution: Annotated[int | None, typer.Option(help="For gif: which saved game, from 1.")] = None,
+    solution: Annotated[
+        int | None,
+        typer.Option(
+            help="Which of the level's saved solutions a GIF shows, counting from 1. By default "
+            "it is the first that solves the level."
+        ),
+    ] = None,
     encoding: Annotated[
-        str | None, typer.Option(help="Of the input, if titles look wrong.")
+        str | None,
+        typer.Option(
+            help="The text encoding of the input, such as `latin-1`. Give it if titles look wrong."
+        ),
     ] = None,
     symbols: SymbolsOption = None,
     force: Force = False,
 ) -> None:
-    """Convert levels to another format, a contact sheet (png) or a saved solution's GIF."""
+    """Convert levels to another file format, or to a picture.
+
+    The format `png` draws a contact sheet of the levels. The format `gif` animates a solution that
+    is saved with one level.
+    """
     suffix = out.suffix.lower().removeprefix(".") if out else ""
     kind = to or (suffix if suffix in _PICTURES else format_of(out or ""))
     check_choice("--to", kind, (*WRITERS, *_PICTURES))

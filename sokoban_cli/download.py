@@ -10,9 +10,18 @@ from sokoban_env.formats import downloads
 
 
 def download(
-    name: Annotated[str, typer.Argument(metavar="NAME", help=", ".join(downloads.DOWNLOADS))],
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME", help=f"The collection to download: {', '.join(downloads.DOWNLOADS)}."
+        ),
+    ],
 ) -> None:
-    """Fetch a collection into the cache (or $SOKOBAN_CACHE). Its name then works as LEVELS."""
+    """Download a collection of levels.
+
+    It is stored in your cache folder, or in `$SOKOBAN_CACHE` if that is set, and its path is
+    printed. Other commands then accept the collection's name as LEVELS.
+    """
     check_choice("NAME", name, downloads.DOWNLOADS)
     if not (downloads.cache_folder() / name).exists():
         tell(f"downloading {name}, by {downloads.DOWNLOADS[name].credit}")

@@ -28,35 +28,66 @@ def _report(boxes: int | str, group: Evaluation, as_json: bool) -> str:
 def evaluate(
     model: options.ModelArgument,
     source: options.LevelsArgument,
-    algorithm: Annotated[str, typer.Option(help="policy, puct, levin or policy-astar.")] = "policy",
+    algorithm: Annotated[
+        str,
+        typer.Option(
+            help="How the model plays: `policy` takes its best action with no search, while "
+            "`puct`, `levin` and `policy-astar` are searches that it guides."
+        ),
+    ] = "policy",
     simulations: options.Simulations = 256,
     iterations: options.Iterations = None,
     time_limit: options.TimeLimit = 60.0,
     max_moves: options.MaxMoves = None,
     masks: Annotated[
-        bool | None, typer.Option(help="Avoid repeats and quick deadlocks. Default: as trained.")
+        bool | None,
+        typer.Option(
+            help="Turn the action masks on or off. They avoid visited states and quickly "
+            "detected deadlocks. By default the model plays as it was trained."
+        ),
     ] = None,
     repeats: Annotated[
-        int | None, typer.Option(help="Passes through the network for each action.")
+        int | None,
+        typer.Option(
+            help="The number of passes through the network's blocks for each action. By default "
+            "it is as in training."
+        ),
     ] = None,
     thinking: Annotated[
-        int | None, typer.Option(help="A recurrent network's passes before its first move.")
+        int | None,
+        typer.Option(
+            help="The number of extra passes that a recurrent network makes before its first "
+            "move. By default it is as in training."
+        ),
     ] = None,
     heads: Annotated[
-        str | None, typer.Option(help="Of a forecast network: imitated or basic.")
+        str | None,
+        typer.Option(
+            help="The outputs that a forecast network plays with: `imitated`, which are "
+            "corrected by its prediction of what a search would find, or `basic`, which are "
+            "not."
+        ),
     ] = None,
     standard: options.Standard = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Write every episode here: .jsonl, .json or .csv."),
+        typer.Option(
+            metavar="FILE", help="Write every episode to this .jsonl, .json or .csv file."
+        ),
     ] = None,
     force: options.Force = False,
     device: options.Device = "cpu",
     symbols: options.SymbolsOption = None,
     jobs: options.Jobs = 1,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a row.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object for each row, instead of a table.")
+    ] = False,
 ) -> None:
-    """Print the solve rate and solution length by box count, with 95% intervals."""
+    """Score a model on a set of levels.
+
+    It prints the solve rate and the mean length of the solutions, with 95% intervals. There is a
+    row for each number of boxes, and one for all levels.
+    """
     if out:
         check_choice("the suffix of --out", out.suffix.lower(), EXPORTS)
         options.check_can_write(out, force)

@@ -84,50 +84,98 @@ def _write(texts: Iterator[str], path: Path | None, count: int) -> None:
 
 
 def generate(
-    count: Annotated[int, typer.Option(min=1, help="How many levels.")] = 1,
+    count: Annotated[int, typer.Option(min=1, help="The number of levels to generate.")] = 1,
     seed: options.Seed = 0,
-    stage: Annotated[int, typer.Option(help="Ge's curriculum stage, from 1 to 100.")] = 100,
+    stage: Annotated[
+        int,
+        typer.Option(
+            help="The stage of the generator's curriculum (Ge 2018), from 1 to 100. Lower stages "
+            "give easier levels."
+        ),
+    ] = 100,
     style: Annotated[
-        str, typer.Option(help="default, or puzzle for tight rooms that are more like people's.")
+        str,
+        typer.Option(
+            help="The style of the levels: `default`, or `puzzle` for tight rooms that are more "
+            "like those that people design."
+        ),
     ] = "default",
     size: options.SizeOption = None,
     boxes: options.BoxesOption = None,
-    walk_steps: Annotated[int | None, typer.Option(help="More steps carve larger rooms.")] = None,
+    walk_steps: Annotated[
+        int | None,
+        typer.Option(
+            help="The length of the random walk that carves out a room. More steps give more floor."
+        ),
+    ] = None,
     solution_moves: options.SolutionMoves = None,
     solution_pushes: options.SolutionPushes = None,
     starts_per_room: Annotated[
-        int, typer.Option(help="With a range of moves or pushes: levels from each room.")
+        int,
+        typer.Option(
+            help="The number of levels taken from each room. A value above 1 needs "
+            "`--solution-moves` or `--solution-pushes`."
+        ),
     ] = 1,
     split: Annotated[
         str | None,
         typer.Option(
-            help="train, valid or test; they share no level. With sizes, such as "
-            "train=9000,test=500, --out is a folder that gets a file of distinct levels for each."
+            help="Generate only levels of this split: `train`, `valid` or `test`. No level "
+            "belongs to two splits. Sizes, as in `train=9000,test=500`, replace `--count`, "
+            "and `--out` is then a folder that gets a file of distinct levels for each "
+            "split."
         ),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write here; the suffix sets the format.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The file to write, instead of printing the levels. Its suffix sets the format.",
+        ),
     ] = None,
     to: Annotated[
-        str | None, typer.Option(help="xsb, sok, slc, pddl, or jsonl with prompts and solutions.")
+        str | None,
+        typer.Option(
+            help="The output format: `xsb`, `sok`, `slc`, `pddl`, or `jsonl`, which also holds a "
+            "prompt for a language model and a shortest solution for each level."
+        ),
     ] = None,
     jobs: options.Jobs = 1,
     force: options.Force = False,
     distinct: Annotated[
         bool,
-        typer.Option("--distinct", help="Write no level twice. The options below imply this."),
+        typer.Option(
+            "--distinct",
+            help="Never write the same level twice. `--symbols`, `--text-layout`, `--chat` and "
+            "sizes in `--split` all imply this.",
+        ),
     ] = False,
     symbols: Annotated[
-        str | None, typer.Option(help="Write boards in these: xsb, llm, numeric, or your own.")
+        str | None,
+        typer.Option(
+            help="The symbols in which to write the boards: `xsb`, `llm`, `numeric`, or your "
+            "own, as in `'wall=X box=*'`. Only the formats `xsb` and `jsonl` take it."
+        ),
     ] = None,
     text_layout: Annotated[
-        str | None, typer.Option(help="Of the board in a prompt: grid, spaced, coordinates, both.")
+        str | None,
+        typer.Option(
+            help="The layout of the board in the prompts of `jsonl`: `grid`, `spaced`, "
+            "`coordinates` or `both`."
+        ),
     ] = None,
     chat: Annotated[
-        bool, typer.Option("--chat", help="Write prompts as chat messages, for TRL and verl.")
+        bool,
+        typer.Option(
+            "--chat",
+            help="Write the prompts of `jsonl` as chat messages, for the libraries TRL and verl.",
+        ),
     ] = False,
 ) -> None:
-    """Make new solvable levels, and print them as XSB. The default is 10x10 with 4 boxes."""
+    """Generate new solvable levels.
+
+    By default they are 10x10 with 4 boxes, and are printed in the XSB format.
+    """
     sizes = _split_sizes(split, count)
     is_folder = "=" in (split or "")
     if is_folder and out is None:

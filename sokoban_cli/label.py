@@ -12,17 +12,31 @@ from sokoban_env import load_levels
 
 def label(
     source: options.LevelsArgument,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The dataset to write.")],
-    actions: Annotated[str, typer.Option(help="pushes or moves.")] = "pushes",
-    expert: Annotated[str, typer.Option(help="exact, astar or pddl.")] = "exact",
-    states: Annotated[int, typer.Option(help="At most this many from each level.")] = 16,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The dataset file to write.")],
+    actions: Annotated[
+        str, typer.Option(help="The kind of action to label: `pushes` or `moves`.")
+    ] = "pushes",
+    expert: Annotated[
+        str,
+        typer.Option(
+            help="The solver that labels the states: `exact` (a table of every state's distance "
+            "to the goal), `astar` (A* search) or `pddl` (the Fast Downward planner)."
+        ),
+    ] = "exact",
+    states: Annotated[
+        int, typer.Option(help="The largest number of states to keep from each level.")
+    ] = 16,
     seed: options.Seed = 0,
     symbols: options.SymbolsOption = None,
     jobs: options.Jobs = 0,
     ray: options.Ray = None,
     force: options.Force = False,
 ) -> None:
-    """Label levels with an expert, for `sokoban train imitation --set dataset=FILE`."""
+    """Make a dataset for imitation learning.
+
+    A solver labels states of each level with their best actions and their distance to the goal.
+    Train on the file with `sokoban train imitation --set dataset=FILE`.
+    """
     require("agents")
     from agents.algorithms.imitation.datasets import build_dataset
     from agents.algorithms.imitation.experts import ExpertConfig

@@ -15,46 +15,110 @@ from sokoban_env.generation.generator import Size, Span
 from sokoban_env.level import Level
 from sokoban_env.sources.collection import LevelCollection
 
-_LEVELS_HELP = "A file, folder or zip, or a name such as starter, graded or boxoban/medium/valid."
-MODEL_HELP = "A run folder, a model file, or a shipped one: boxoban, boxoban-moves, general, exit."
+_LEVELS_HELP = (
+    "The levels: a file, folder or zip, or the name of a collection such as `starter`, `graded` "
+    "or `boxoban/medium/valid`."
+)
+MODEL_HELP = (
+    "The model: a run folder, a model file, or the name of a shipped model (`boxoban`, "
+    "`boxoban-moves`, `general` or `exit`)."
+)
 
 LevelsArgument = Annotated[str, typer.Argument(metavar="LEVELS", help=_LEVELS_HELP)]
 OptionalLevels = Annotated[str | None, typer.Argument(metavar="[LEVELS]", help=_LEVELS_HELP)]
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help=MODEL_HELP)]
 LevelNumber = Annotated[
-    int | None, typer.Option("--level", help="Only this level, counted from 1.")
+    int | None,
+    typer.Option("--level", help="Use only the level with this number, counting from 1."),
 ]
 SymbolsOption = Annotated[
     str | None,
-    typer.Option("--symbols", help="Of LEVELS, if not XSB's: llm, numeric, or 'wall=X box=*'."),
+    typer.Option(
+        "--symbols",
+        help="The symbols in which the levels are written, if not those of the standard XSB "
+        "format: `llm`, `numeric`, or your own, as in `'wall=X box=*'`.",
+    ),
 ]
-Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Seed = Annotated[
+    int, typer.Option(min=0, help="The random seed. The same seed gives the same result.")
+]
 SizeOption = Annotated[
     str | None,
-    typer.Option(metavar="HxW", help="With the outer wall: 10x10, or ranges: 7-13x7-13."),
+    typer.Option(
+        metavar="HxW",
+        help="The height and width of generated levels, including the outer wall, as in `10x10`. "
+        "Each may be a range, as in `7-13x7-13`.",
+    ),
 ]
-BoxesOption = Annotated[str | None, typer.Option(metavar="B", help="A number, or a range: 1-3.")]
-_LENGTHS_HELP = "The fewest {} of a level: a number, a range such as 10-15, or 60- for at least 60."
+BoxesOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="B", help="The number of boxes in a generated level, or a range such as `1-3`."
+    ),
+]
+_LENGTHS_HELP = (
+    "Generate only levels that need this many {} to solve: a number, a range such as `10-15`, "
+    "or `60-` for at least 60."
+)
 SolutionMoves = Annotated[str | None, typer.Option(metavar="N", help=_LENGTHS_HELP.format("moves"))]
 SolutionPushes = Annotated[
     str | None, typer.Option(metavar="N", help=_LENGTHS_HELP.format("pushes"))
 ]
-Split = Annotated[str | None, typer.Option(help="train, valid or test; they share no level.")]
-Jobs = Annotated[int, typer.Option(min=0, help="Worker processes; 0 means one a core.")]
-Ray = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Ray cluster.")]
-Simulations = Annotated[int, typer.Option(help="For each decision of puct.")]
-TimeLimit = Annotated[float, typer.Option(metavar="S", help="Seconds for each level.")]
-Iterations = Annotated[int | None, typer.Option(help="Search iterations for each level.")]
-MaxMoves = Annotated[int | None, typer.Option(help="240, or more on large boards.")]
+Split = Annotated[
+    str | None,
+    typer.Option(
+        help="Use only levels of this split: `train`, `valid` or `test`. No level belongs to two "
+        "splits."
+    ),
+]
+Jobs = Annotated[
+    int, typer.Option(min=0, help="The number of worker processes, or 0 for one per CPU core.")
+]
+Ray = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="The address of a Ray cluster to run the workers on."),
+]
+Simulations = Annotated[
+    int, typer.Option(help="The number of search simulations for each decision of `puct`.")
+]
+TimeLimit = Annotated[
+    float, typer.Option(metavar="S", help="The time limit for each level, in seconds.")
+]
+Iterations = Annotated[
+    int | None,
+    typer.Option(help="The limit on search iterations for each level. By default there is none."),
+]
+MaxMoves = Annotated[
+    int | None,
+    typer.Option(
+        help="The move limit for each level. By default it is 240, or twice the number of floor "
+        "cells if that is more."
+    ),
+]
 Standard = Annotated[
     bool,
-    typer.Option("--standard", help="Four moves, the raw observation, 120 steps; refuse the rest."),
+    typer.Option(
+        "--standard",
+        help="Score on the standard task: four moves, 120 steps, the raw observation, and no "
+        "masks or search. A model that breaks these rules is refused.",
+    ),
 ]
-Device = Annotated[str, typer.Option(help="Where the model runs: cpu, cuda, mps or auto.")]
+Device = Annotated[
+    str,
+    typer.Option(
+        help="The torch device that the model runs on: `cpu`, `cuda`, `mps`, or `auto` for an "
+        "accelerator if there is one."
+    ),
+]
 Force = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Any setting, such as network.channels=64."),
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Change any setting, as in `--set network.channels=64`. The value is read as JSON "
+        "if possible, and otherwise as text. Repeat the option for several settings.",
+    ),
 ]
 
 

@@ -33,18 +33,30 @@ def _run(session: Session, window: Window) -> None:
 
 def play(
     source: OptionalLevels = None,
-    level: Annotated[int, typer.Option(help="The level to start on, counted from 1.")] = 1,
+    level: Annotated[
+        int, typer.Option(help="The number of the level to start on, counting from 1.")
+    ] = 1,
     dead_squares: Annotated[
-        bool, typer.Option("--dead-squares", help="Start with them marked.")
+        bool,
+        typer.Option(
+            "--dead-squares",
+            help="Start with the dead squares marked. A box on one can never reach a goal.",
+        ),
     ] = False,
-    variant: Annotated[str | None, typer.Option(help=f"{', '.join(VARIANTS)}.")] = None,
+    variant: Annotated[
+        str | None, typer.Option(help=f"Play a variant of the rules: {', '.join(VARIANTS)}.")
+    ] = None,
     symbols: SymbolsOption = None,
 ) -> None:
-    """Play in a window; by default the starter collection.
+    """Play levels yourself, in a window.
 
-    Arrows move, U undoes, R restarts, N and P change level, D marks dead squares, H shows the next
-    push of a solution, Q quits. In a variant, Tab switches between pushing and pulling, or between
-    the players. Each solution is printed as LURD.
+    Without LEVELS, it opens the `starter` collection. The arrow keys move, U undoes, R restarts, N
+    and P go to the next and the previous level, D marks dead squares, H shows the next push of a
+    solution, and Q quits. In a variant, Tab switches between pushing and pulling, or between the
+    two players.
+
+    Each solution is printed in LURD notation: l, u, r or d for each move, in upper case if it
+    pushes a box.
     """
     levels = load_levels(source or "starter", symbols=symbols)
     index = check_integer("--level", level, 1, len(levels)) - 1

@@ -77,10 +77,19 @@ def _trainers() -> None:
 
 def precompile(
     with_agents: Annotated[
-        bool, typer.Option("--agents/--no-agents", help="Models and trainers too, if installed.")
+        bool,
+        typer.Option(
+            "--agents/--no-agents",
+            help="Whether to compile the code for models and trainers too. By default it is "
+            "compiled if the `agents` extra is installed.",
+        ),
     ] = True,
 ) -> None:
-    """Compile the kernels now, so that later runs start at once: for images and clusters."""
+    """Compile the package's numba kernels ahead of time.
+
+    Kernels are otherwise compiled when they are first used. This fills the cache, so that later
+    runs start at once, which is useful for container images and clusters.
+    """
     stop_interpreting()
     stages = {"environments": _envs, "solvers": _solvers}
     if with_agents and find_spec("stable_baselines3"):

@@ -40,7 +40,8 @@ def solve(
         str | None,
         typer.Option(
             metavar="NAME",
-            help=f"By default auto, or levin with a model. One of: {', '.join(ALGORITHMS)}.",
+            help="The algorithm. By default it is `auto`, or `levin` with a model. The choices "
+            f"are {', '.join(ALGORITHMS)}.",
         ),
     ] = None,
     model: Annotated[str | None, typer.Option(help=options.MODEL_HELP)] = None,
@@ -49,31 +50,74 @@ def solve(
     time_limit: options.TimeLimit = 60.0,
     iterations: options.Iterations = None,
     simulations: options.Simulations = 256,
-    memory_mb: Annotated[float, typer.Option(help="Search memory for each level.")] = 2048.0,
-    heuristic: Annotated[str | None, typer.Option(help=f"For A*: {', '.join(HEURISTICS)}.")] = None,
-    weight: Annotated[
-        float | None, typer.Option(help="Of A*'s heuristic; over 1 is greedier.")
+    memory_mb: Annotated[
+        float, typer.Option(help="The limit on the search's memory for each level, in megabytes.")
+    ] = 2048.0,
+    heuristic: Annotated[
+        str | None,
+        typer.Option(
+            help="The estimate of the distance to the goal, for A* and the Monte Carlo tree "
+            f"searches other than `puct`: {', '.join(HEURISTICS)}. The last two are for "
+            "searches with a model."
+        ),
     ] = None,
-    exploration: Annotated[float | None, typer.Option(help="The c of a tree search.")] = None,
+    weight: Annotated[
+        float | None,
+        typer.Option(
+            help="The weight of the heuristic in A* search. Above 1, the search is greedier and "
+            "may return longer solutions. By default it is 1, or 3 for `policy-astar`."
+        ),
+    ] = None,
+    exploration: Annotated[
+        float | None,
+        typer.Option(
+            help="The exploration constant c of a Monte Carlo tree search. Each algorithm has "
+            "its own default."
+        ),
+    ] = None,
     rollouts: Annotated[
-        bool, typer.Option("--rollouts", help="For uct-star with a model.")
+        bool,
+        typer.Option(
+            "--rollouts",
+            help="Make `uct-star` or `greedy-uct-star`, with a model, also play the policy from "
+            "each new leaf.",
+        ),
     ] = False,
-    max_moves: Annotated[int | None, typer.Option(help="For policy and puct.")] = None,
+    max_moves: Annotated[
+        int | None,
+        typer.Option(
+            help="The move limit of `policy` and `puct`. By default it is 240, or twice the "
+            "number of floor cells if that is more."
+        ),
+    ] = None,
     seed: options.Seed = 0,
     device: options.Device = "cpu",
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object a level.")] = False,
-    gif: Annotated[Path | None, typer.Option(help="Draw the solution of one level.")] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one JSON object for each level.")
+    ] = False,
+    gif: Annotated[
+        Path | None,
+        typer.Option(
+            help="Write an animation of the solution to this GIF file. It needs a single level, "
+            "which `--level` can choose."
+        ),
+    ] = None,
     out: Annotated[
         Path | None,
         typer.Option(
             metavar="FILE.sok",
-            help="Save solutions here as they are found; skip levels that it has solved.",
+            help="Save the solutions in this SOK file as they are found. Levels for which it "
+            "already holds this algorithm's solution are not solved again.",
         ),
     ] = None,
 ) -> None:
-    """Solve levels by search, or with a model. Solutions are LURD, with pushes in upper case."""
+    """Solve levels by search, or with a model.
+
+    Solutions are printed in LURD notation: l, u, r or d for each move, in upper case if it pushes a
+    box. The exit status is 1 if a level stays unsolved.
+    """
     numbers, levels = options.numbered_levels(source, level, symbols)
     if gif and len(levels) > 1:
         raise SokobanError("a GIF shows one level; choose it with --level")

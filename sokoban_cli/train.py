@@ -12,24 +12,49 @@ from sokoban_cli import options
 from sokoban_env import load_levels
 from sokoban_env.errors import SokobanError
 
-_ALGORITHMS = "a2c, ppo, maskable-ppo, dqn, ddqn, imitation, exit, forecast or recurrent."
+_ALGORITHMS = (
+    "The algorithm: `a2c`, `ppo`, `maskable-ppo`, `dqn`, `ddqn`, `imitation`, `exit` (Expert "
+    "Iteration), `forecast` or `recurrent`."
+)
 
 
 def train(
     algorithm: Annotated[str, typer.Argument(metavar="ALGORITHM", help=_ALGORITHMS)],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The run folder.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The run folder, which is needed except with `--show`. It must be new or empty, "
+            "unless you pass `--resume`.",
+        ),
+    ] = None,
     minutes: Annotated[
-        float | None, typer.Option(help="The budget; with --resume, time to add.")
+        float | None,
+        typer.Option(
+            help="The training budget in minutes. With `--resume`, it is the time to add."
+        ),
     ] = None,
     steps: Annotated[
-        int | None, typer.Option(help="A repeatable budget, in place of time.")
+        int | None,
+        typer.Option(
+            help="The training budget in steps, instead of minutes. Only this makes a run "
+            "exactly repeatable."
+        ),
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="0 by default.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The random seed. By default it is 0.")] = None,
     seeds: Annotated[
-        str | None, typer.Option(help="A run for each, in DIR/seed-0 and so on: 0-2, or 1,5,7.")
+        str | None,
+        typer.Option(
+            help="Train one run for each of these seeds, given as in `0-2` or `1,5,7`. The runs "
+            "go in `DIR/seed-0` and so on."
+        ),
     ] = None,
     style: Annotated[
-        str | None, typer.Option(help="Of generated levels: default or puzzle.")
+        str | None,
+        typer.Option(
+            help="The style of generated levels: `default`, or `puzzle` for tight rooms that are "
+            "more like those that people design."
+        ),
     ] = None,
     size: options.SizeOption = None,
     boxes: options.BoxesOption = None,
@@ -37,31 +62,73 @@ def train(
     solution_pushes: options.SolutionPushes = None,
     split: options.Split = None,
     curriculum: Annotated[
-        str | None, typer.Option(help="adaptive, difficulty, stages, ge or none.")
+        str | None,
+        typer.Option(
+            help="The curriculum that chooses levels to suit the agent: `adaptive`, "
+            "`difficulty`, `stages`, `ge` or `none`."
+        ),
     ] = None,
     levels: Annotated[
-        list[str] | None, typer.Option(help="Train on these, not generated ones.")
+        list[str] | None,
+        typer.Option(
+            help="Train on these levels instead of generated ones: a file, folder, zip or "
+            "collection name. Repeat the option for several."
+        ),
     ] = None,
-    exclude: Annotated[str | None, typer.Option(help="Levels never to train on.")] = None,
+    exclude: Annotated[
+        str | None,
+        typer.Option(
+            help="Levels that are never trained on, such as a test set: a file, folder, zip or "
+            "collection name."
+        ),
+    ] = None,
     symbols: options.SymbolsOption = None,
-    preset: Annotated[str, typer.Option(help="A named group of settings.")] = "default",
-    start_from: Annotated[str | None, typer.Option(help="Begin with this model's weights.")] = None,
+    preset: Annotated[
+        str,
+        typer.Option(
+            help="The name of the group of settings to start from. Each algorithm has its own "
+            "presets."
+        ),
+    ] = "default",
+    start_from: Annotated[
+        str | None,
+        typer.Option(
+            help="Start with the network and weights of this model: a run folder, a model file "
+            "or the name of a shipped model."
+        ),
+    ] = None,
     device: Annotated[
-        str | None, typer.Option(help="cpu (the default), cuda, mps or auto.")
+        str | None,
+        typer.Option(
+            help="The torch device to train on: `cpu` (the default), `cuda`, `mps`, or `auto` "
+            "for an accelerator if there is one."
+        ),
     ] = None,
     jobs: Annotated[
-        int | None, typer.Option(help="Processes to train on; 0 means one a core.")
+        int | None,
+        typer.Option(
+            help="The number of processes that share the training, or 0 for one per CPU core. "
+            "Only `recurrent`, `imitation`, `exit` and `forecast` use more than one."
+        ),
     ] = None,
     ray: options.Ray = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on from the last checkpoint.")
+        bool, typer.Option("--resume", help="Continue the run in `--out` from its last checkpoint.")
     ] = False,
     settings: options.Settings = None,
     show: Annotated[
-        bool, typer.Option("--show", help="Describe the settings, print them as JSON, and stop.")
+        bool,
+        typer.Option(
+            "--show",
+            help="Describe every setting and print the values as JSON, instead of training.",
+        ),
     ] = False,
 ) -> None:
-    """Train an agent. The folder gets its config, model, checkpoint, logs and learning curve."""
+    """Train an agent.
+
+    The run folder gets the settings, the model, checkpoints, logs and a learning curve. Ctrl-C
+    saves a checkpoint and stops, and `--resume` continues from there.
+    """
     require("agents")
     from agents.parallel.launching import torchrun_rank
     from agents.settings import descriptions

@@ -10,15 +10,30 @@ from sokoban_cli import options
 
 
 def tune(
-    dataset: Annotated[Path, typer.Argument(help="A file from `sokoban label`.")],
+    dataset: Annotated[Path, typer.Argument(help="A dataset file from `sokoban label`.")],
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Keeps the study; run again to add trials.")
+        Path,
+        typer.Option(
+            metavar="DIR",
+            help="The folder that keeps the Optuna study. Run the command again with the same "
+            "folder to add trials.",
+        ),
     ],
-    trials: Annotated[int, typer.Option(min=1, help="How many networks to try.")] = 20,
-    epochs: Annotated[int, typer.Option(min=1, help="Rounds of 25 batches, at most.")] = 9,
+    trials: Annotated[int, typer.Option(min=1, help="The number of networks to try.")] = 20,
+    epochs: Annotated[
+        int,
+        typer.Option(
+            min=1,
+            help="The largest number of training rounds for one network. A round is 25 batches.",
+        ),
+    ] = 9,
     seed: options.Seed = 0,
 ) -> None:
-    """Search for a network with Optuna, and print the best as options for `sokoban train`."""
+    """Search for good network settings with Optuna.
+
+    Each trial trains a network by imitation on the dataset. The settings with the lowest policy
+    loss on held-out levels are printed as options for `sokoban train`.
+    """
     require("agents")
     require("tune")
     from agents.algorithms.imitation.tuning import search_networks

@@ -35,19 +35,52 @@ def watch(
     model: options.ModelArgument,
     source: options.OptionalLevels = None,
     gif: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a GIF; no window.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the episodes to this GIF file, instead of opening a window."
+        ),
     ] = None,
     level: options.LevelNumber = None,
     symbols: options.SymbolsOption = None,
-    episodes: Annotated[int | None, typer.Option(min=1, help="By default 3 in a GIF.")] = None,
-    algorithm: Annotated[str, typer.Option(help="policy, puct, levin or policy-astar.")] = "policy",
-    overlay: Annotated[bool, typer.Option("--overlay", help="Draw the policy and value.")] = False,
-    dead_squares: Annotated[bool, typer.Option("--dead-squares", help="Mark them.")] = False,
-    fps: Annotated[float, typer.Option(min=0.1, help="Moves a second.")] = 8.0,
+    episodes: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            help="The number of levels to play. By default a GIF has 3, and a window shows all "
+            "of LEVELS, or 50 new levels.",
+        ),
+    ] = None,
+    algorithm: Annotated[
+        str,
+        typer.Option(
+            help="How the model plays: `policy` takes its best action with no search, while "
+            "`puct`, `levin` and `policy-astar` are searches that it guides."
+        ),
+    ] = "policy",
+    overlay: Annotated[
+        bool,
+        typer.Option(
+            "--overlay",
+            help="Draw the policy's action probabilities as arrows, and show the value.",
+        ),
+    ] = False,
+    dead_squares: Annotated[
+        bool,
+        typer.Option(
+            "--dead-squares", help="Mark the dead squares. A box on one can never reach a goal."
+        ),
+    ] = False,
+    fps: Annotated[
+        float, typer.Option(min=0.1, help="The number of moves shown per second.")
+    ] = 8.0,
     seed: options.Seed = 0,
     device: options.Device = "cpu",
 ) -> None:
-    """Watch a model play LEVELS, or new levels like those it trained on. N skips, Q quits."""
+    """Watch a model play, in a window or as a GIF.
+
+    Without LEVELS, it plays new levels like those that it was trained on. In the window, N skips to
+    the next level and Q quits.
+    """
     loaded = agents.load_model(model, device)
     from agents.evaluation.pictures import episode_frames, familiar_levels
 
