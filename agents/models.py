@@ -31,14 +31,24 @@ PRETRAINED = data_folder("agents", "pretrained")
 
 
 class Model(Predictor):
-    """A network with its settings, ready to play, to guide a search, and to be saved.
+    """A network with its weights and settings, ready to play, to guide a search or to be saved.
+
+    `train` and `load_model` return one, and `Model(NetworkConfig(...))` makes an untrained one.
+    Methods such as `to` and `with_settings` return a new model and leave this one unchanged.
 
     Args:
-        config: the network's architecture and settings.
-        weights: a state dict. Without one the model is untrained.
-        about: plain facts on how it was trained.
-        device: where it runs. Every model that is made from this one runs there too.
-        own: the network around a user's module, if that is the architecture.
+        config: a `NetworkConfig`, which gives the architecture and how the model plays.
+        weights: a torch state dict. Without one, the model is untrained.
+        about: a dict of JSON values that say how the model was trained.
+        device: the torch device to run on, or "auto". Models made from this one run there too.
+        own: for internal use; the adapter around a torch module that was given as `network=`.
+
+    Attributes:
+        config: the model's `NetworkConfig`.
+        weights: its state dict, on the CPU.
+        about: a dict that says how it was trained. `train` records "algorithm", "steps", "minutes"
+            and, if it validated, "validation_solve_rate".
+        device: the `torch.device` that it runs on.
     """
 
     def __init__(
@@ -60,7 +70,7 @@ class Model(Predictor):
 
     @staticmethod
     def of(network: Network, config: NetworkConfig) -> "Model":
-        """A snapshot of a network in training, on its device."""
+        """Return a snapshot of a network that is being trained, on the same device."""
         user = network if isinstance(network, UserNetwork) else None
         return Model(config, network.state_dict(), None, network.device, user)
 
@@ -69,7 +79,7 @@ class Model(Predictor):
         return Model(**kept | {"own": self._user_network} | changes)
 
     def trainable_network(self) -> Network:
-        """A new copy of the network, as the trainers take it."""
+        """Return a new copy of the network, in the form that the trainers use."""
         user = self._user_network
         network = user.copy().train() if user else build_network(self.config)
         network.load_state_dict(self.weights)
@@ -77,21 +87,24 @@ class Model(Predictor):
 
     @property
     def module(self) -> torch.nn.Module:
-        """A trained copy of the module that was given as `network=`.
+        """A copy of the torch module that was given as `network=`, with the trained weights.
 
-        For one of our networks it is the compiled form, which takes boards. To look inside such a
-        network, use `to_torch`.
+        For a built-in network this is its internal, compiled form, which takes boards rather than
+        observations. Use `to_torch` to look inside such a network.
         """
         network = self.trainable_network().eval()
         return network.module if isinstance(network, UserNetwork) else network
 
     def to_torch(self) -> torch.nn.Module:
-        """A copy as an ordinary torch module, for hooks, gradients, `torch.export` and ONNX.
+        """Return a copy of the network as an ordinary torch module.
 
-        It takes (n, height, width, 4) float32 observations, or if the model reads computed planes
-        what `computed_planes` makes of them. It returns `(logits, value)`, before any mask. A
-        recurrent one is `module(observations, state) -> (logits, value, state)`, where the state is
-        None at a start, and otherwise a (n, channels, height, width) tensor that you may change.
+        Use it for hooks, gradients, `torch.export` and ONNX. The module takes float32 observations
+        of shape (n, height, width, 4). If `config.sees_computed_planes` is true, pass them through
+        `computed_planes` first. It returns `(logits, value)`, with no action mask applied.
+
+        A recurrent module is called as `module(observations, state)` and returns
+        `(logits, value, state)`. The state is None at the start of an episode. After that it is a
+        tensor of shape (n, channels, height, width), which you may change.
         """
         if self._user_network:
             return self.module
@@ -103,7 +116,7 @@ class Model(Predictor):
         return _from_arrays, (self.config, arrays, self.about, user, str(self.device))
 
     def to(self, device: str | torch.device) -> "Model":
-        """The same model on another device."""
+        """Return a copy of the model on another torch device, such as "cuda" or "auto"."""
         return self._changed(device=device)
 
     def with_settings(
@@ -114,38 +127,58 @@ class Model(Predictor):
         thinking: int | None = None,
         heads: str | None = None,
     ) -> "Model":
-        """The same weights, played with other values of these fields of `NetworkConfig`."""
+        """Return a model with the same weights that plays with other settings.
+
+        Each argument replaces a field of `config`. None keeps the current value.
+
+        Args:
+            repeats: the number of passes through the network's blocks for each action.
+            masks: whether play avoids visited states and quickly detected deadlocks.
+            thinking: the number of extra passes before the first move, for a recurrent network.
+            heads: "imitated" or "basic", the outputs that a forecast network plays with.
+        """
         given: dict[str, Any] = {"repeats": repeats, "masks": masks}
         given |= {"thinking": thinking, "heads": heads}
         changes = {name: value for name, value in given.items() if value is not None}
         return self._changed(config=replace(self.config, **changes))
 
     def with_weights(self, weights: dict[str, torch.Tensor]) -> "Model":
-        """The same network with other weights."""
+        """Return a model with the same settings and the weights of the given state dict."""
         return self._changed(weights=weights)
 
     def seeing_through(self, view: Callable[[Array], Array] | None) -> "Model":
-        """The user's network, with `view` to turn boards into its observations."""
+        """Return a model of the user's module, whose observations `view` makes from boards."""
         return self._changed(own=UserNetwork(self.module, self.config, view))
 
     def as_policy(self, env: Any, seed: int = 0) -> Policy:
-        """This model as an agent for an env, with SB3's `predict`. It plays as `evaluate` does.
+        """Return a `Policy` that plays this model in an environment, through SB3's `predict`.
+
+        The policy plays as the model does in `evaluate`, and adapts to the environment's actions.
+        If the model chooses pushes and the environment takes moves, the policy walks to the box and
+        pushes it. If the model chooses moves and the environment takes pushes, the model is played
+        forward until it pushes a box, and that push is the action.
+
+        A model that was trained with `network=` gets the observations as they are, and needs an
+        environment with the actions that it was trained for.
 
         Args:
-            env: a Gymnasium env or vector env, or an SB3 VecEnv, with any of our wrappers. In a
-                four-move env a push-level model walks to its box; in a push env a move-level model
-                gives the push that it would come to.
-            seed: for `predict(deterministic=False)`.
+            env: a Gymnasium environment or vector environment, or an SB3 `VecEnv`. It may have any
+                of the built-in wrappers.
+            seed: the seed for sampling actions in `predict(deterministic=False)`.
 
         Raises:
-            SokobanError: if the observations do not hold the whole board, or a wrapper of the
-                user's changes observations or actions. A model trained with `network=` gets the
-                observations as they are.
+            SokobanError: if a wrapper of yours changes the actions, and the model was not trained
+                under it. A built-in network also refuses observations that do not show the whole
+                board, or that a wrapper of yours changes.
         """
         return policy_in(self, env, seed)
 
     def with_values(self, values: str) -> "Model":
-        """A start for learning another kind of value: the same policy, with its value cleared."""
+        """Return a model with the same policy, ready to learn another kind of value.
+
+        `values` is a choice of `NetworkConfig.values`. If it is the current one, the model itself
+        is returned. Otherwise the value head is cleared.
+        """
         if values == self.config.values:
             return self
         network = self.trainable_network()
@@ -153,7 +186,10 @@ class Model(Predictor):
         return Model.of(network, replace(self.config, values=values))
 
     def save(self, path: PathLike) -> None:
-        """Write a safetensors file, which `load_model` reads."""
+        """Write the model to a safetensors file, which `load_model` reads.
+
+        For a torch module of your own, the file holds the weights but not the code.
+        """
         tree = {"network": asdict(self.config), "about": self.about, "weights": self.weights}
         save(path, "model", tree)
 
@@ -193,10 +229,22 @@ def _model_file(source: PathLike) -> Path:
 def load_model(
     source: PathLike, device: str = "cpu", *, network: torch.nn.Module | None = None
 ) -> Model:
-    """Load a run folder, a model file, or a shipped model by name.
+    """Load a trained model.
 
-    A model that was trained with `network=` needs a module of the same kind again, since the file
-    holds only its weights. They go into a copy of it.
+    Args:
+        source: the path of a run folder or a model file, or the name of a shipped model: "boxoban",
+            "boxoban-moves", "general" or "exit".
+        device: the torch device to run on, such as "cpu" or "cuda". "auto" takes an accelerator if
+            there is one.
+        network: for a model that was trained with your own torch module, a module of the same kind.
+            The file holds only the weights, which are loaded into a copy of this module.
+
+    Returns:
+        A `Model`.
+
+    Raises:
+        SokobanError: if there is no such model, the file is corrupt, the device is not available,
+            or `network` is missing, not needed or does not fit the weights.
     """
     path = _model_file(source)
     tree = load(path, "model")

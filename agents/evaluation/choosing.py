@@ -25,7 +25,10 @@ class Thought(NamedTuple):
 
 @dataclass
 class EpisodeState:
-    """What a policy carries from one step of an episode to the next."""
+    """What a `Policy` carries from one step of an episode to the next.
+
+    Pass it back to `Policy.predict`. Apart from `grid`, its contents are for internal use.
+    """
 
     memory: Any = None  # the network's
     visits: Counter[int] = field(default_factory=Counter)  # by state, for the masks
@@ -37,7 +40,11 @@ class EpisodeState:
 
     @property
     def grid(self) -> Array:
-        """A recurrent network's memory as (height, width, channels). Writing to it steers play."""
+        """The recurrent network's memory, as an array of shape (height, width, channels).
+
+        Writing to it changes how the model plays on. For any other network, reading it raises a
+        `SokobanError`.
+        """
         if not isinstance(self.memory, np.ndarray):
             raise SokobanError("only a recurrent network has a state on each cell")
         if self.memory.ndim == 2 and self.board is not None:  # the network takes either form

@@ -23,12 +23,12 @@ from sokoban_env.sources.arguments import Levels, as_collection
 
 @dataclass(frozen=True)
 class RunScore:
-    """One folder's line in a comparison.
+    """The score of one folder that was given to `compare`, over all the seeds in it.
 
     Attributes:
-        run: the folder, as it was given.
-        evaluations: one for each seed in it.
-        histories: each seed's log, as `read_history` gives it.
+        run: the folder's path, as it was given.
+        evaluations: a list with the `Evaluation` of each seed.
+        histories: a list with each seed's training log, as `read_history` returns it.
     """
 
     run: str
@@ -37,26 +37,27 @@ class RunScore:
 
     @property
     def seeds(self) -> int:
-        """How many seeds it holds."""
+        """The number of seeds in the folder."""
         return len(self.evaluations)
 
     @property
     def solved(self) -> Estimate:
-        """The mean solve rate, with Student's 95% interval over the seeds.
+        """The mean solve rate with its 95% interval, as an `Estimate` of `(mean, low, high)`.
 
-        One seed gets Wilson's interval over the levels, which leaves out the luck of training.
+        With several seeds, this is Student's t interval over the seeds. With one, it is the Wilson
+        interval over the levels, which leaves out the variation between training runs.
         """
         rates = [evaluation.solve_rate for evaluation in self.evaluations]
         return interval_over_runs(rates) if self.seeds > 1 else self.evaluations[0].solved
 
     @property
     def solve_rate(self) -> float:
-        """The mean over the seeds."""
+        """The fraction of the levels that were solved, averaged over the seeds."""
         return self.solved.mean
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The ends of the interval of `solved`."""
+        """The 95% interval of `solved`, as `(low, high)`."""
         return self.solved.low, self.solved.high
 
 
@@ -84,17 +85,25 @@ def compare(
     network: Any = None,
     **options: Any,
 ) -> list[RunScore]:
-    """Score every seed of each run on the same levels.
+    """Score several training runs on the same levels, with intervals over their seeds.
 
     Args:
-        runs: run folders, or folders of seeds as `train_seeds` makes them.
-        levels: as `evaluate` takes them. The default is the runs' validation levels.
-        plot: a .png, .svg or .pdf file for the learning curves, against steps and against time.
-        device, network: as `load_model` takes them.
-        options: as `evaluate` takes them, such as `max_moves`, `standard` or `env`.
+        runs: one folder or a list of them. Each is a run folder, or a folder of seeds from
+            `train_seeds`.
+        levels: the levels to play, as `evaluate` takes them. None uses the runs' validation levels.
+        plot: a .png, .svg or .pdf file in which to draw the learning curves, against steps and
+            against time.
+        device: the torch device that the models run on.
+        network: for runs that trained your own torch module, a module of the same kind, as
+            `load_model` takes it.
+        **options: further arguments of `evaluate`, such as `max_moves`, `standard` or `env`.
 
     Returns:
-        One `RunScore` for each folder that was given.
+        A list with one `RunScore` for each folder, in the order given.
+
+    Raises:
+        SokobanError: if a folder holds no run or runs of several algorithms, or if `levels` is None
+            and the runs do not share their validation levels.
     """
     given = [runs] if isinstance(runs, str | os.PathLike) else list(runs)
     folders = [runs_in(run) for run in given]

@@ -39,33 +39,64 @@ def evaluate(
     text: bool = False,
     **options: Any,
 ) -> Evaluation:
-    """Give an agent one attempt at each valid level.
+    """Give an agent one attempt at each level, and return its score.
 
     Args:
-        model: the agent. It can be a `Model`, or a path or name for `load_model`; a torch module,
-            `module(observations) -> (logits, value)` or with a state; anything with SB3's
-            `predict`, recurrent and maskable agents too; a function from an observation to an
-            action; or None, for an algorithm that needs no model.
-        levels: a file, folder, zip, collection name or list of levels.
-        algorithm: "policy" plays greedily. A `Model` can also guide a search; see `solve`.
-        env: a function that returns a new, wrapped env to play in. Levels are padded to its size,
-            and its step limit holds. Without it a `Model` has 240 moves, and any other agent has
-            120, in an env that matches its spaces. A search uses it only for the observations of a
-            model that was trained with `network=`.
-        standard: score on the standard task: four moves, 120 steps, one greedy attempt, and no
-            masks, search or planes computed from the rules. An agent that breaks these is refused.
-        text: the agent is a function from a prompt, the rules and the board, to a reply. `env`, if
-            given, has `observation="text"` and `TextActions`. It may be async. The options are then
-            also `turns`, `history`, `batch_size` and `concurrency`; see docs/text-agents.md.
-        options: those of `solve_all`. Play in an env is in this process, and heeds `max_moves`,
-            `seed` and `stochastic`.
+        model: the agent, which is one of these:
+
+            - a `Model`, or a path or name that `load_model` takes;
+            - a torch module, called as `module(observations) -> (logits, value)` or as
+              `module(observations, state) -> (logits, value, state)`;
+            - anything with SB3's `predict`, including recurrent and maskable agents;
+            - a function from an observation to an action;
+            - None, for an `algorithm` that needs no model.
+
+        levels: a file, folder or zip, the name of a collection, XSB text, a `Level` or a list of
+            levels. Invalid levels are left out.
+        algorithm: "policy" plays the agent's best action at each step, with no search. Any other
+            name runs that algorithm of `solve`, which a `Model` can guide.
+        progress: whether to show a progress bar.
+        env: a function that returns a new environment to play in, with any wrappers. Levels are
+            padded to its size, and its step limit applies. Without it, an agent that is not a
+            `Model` plays in an environment that matches its observation and action spaces. A search
+            accepts `env` only to make the observations of a model that was trained with `network=`.
+        standard: whether to score on the standard task, on which published agents are compared:
+            four moves, 120 steps, one greedy attempt, and no masks, search or planes computed from
+            the rules. An agent that breaks one of these rules is refused.
+        text: whether the agent is a language model: a plain or async function from a prompt, which
+            holds the rules and the board, to a reply. `env`, if given, must then have
+            `observation="text"` and the `TextActions` wrapper.
+        **options: the keywords below. A search also takes all the options of `solve`.
+
+    Keyword Args:
+        max_moves: the move limit of an episode. Without this or `env`, a `Model` has 240 moves, or
+            twice the number of floor cells if that is more, and any other agent has 120.
+        stochastic: whether to sample actions from the policy instead of taking the best one.
+        seed: the seed for sampled actions and for resetting environments. The default is 0.
+        jobs: the number of worker processes, or 0 for one per CPU core. The default is 1. Only
+            searches, and a `Model` without `env`, use workers.
+        ray: the address of a Ray cluster to use in place of local workers.
+        turns: with `text`, the largest number of replies for one level. With 1, the prompt asks for
+            the whole solution. The default is the move limit.
+        history: with `text`, whether the prompt is the whole conversation so far, as chat messages.
+            The default is False.
+        batch_size: with `text`, the function takes a list of up to this many prompts and returns a
+            list of replies. By default it takes one prompt.
+        concurrency: with `text`, how many calls of an async function may be in progress at once.
+            The default is 8.
+        symbols: with `text` and no `env`, the symbols of the board, as the environment takes them.
+        text_layout: with `text` and no `env`, the layout of the board, likewise.
+        strict: with `text` and no `env`, the `strict` argument of `TextActions`.
 
     Returns:
-        An `Evaluation`, with the solve rate, its terms, and each level's episode.
+        An `Evaluation`, with the solve rate, the conditions of play and each level's episode. With
+        `text`, it also has `errors`, a dict from the index of each level that a failed call cut
+        short to the exception.
 
     Raises:
         LevelError: if a level is too large for the agent.
-        SokobanError: if agent, env and algorithm do not go together.
+        SokobanError: if the agent, the environment and the algorithm do not go together, or if they
+            break a rule of `standard`.
     """
     collection = as_collection(levels)
     collection.check_any_valid()

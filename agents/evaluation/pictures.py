@@ -68,10 +68,23 @@ def episode_frames(
     *,
     env: MakeEnv | None = None,
 ) -> Iterator[Array]:
-    """One RGB frame a move, of any agent that `evaluate` takes, and with its `env`.
+    """Let an agent play one level, and yield a picture of each step.
 
-    `overlay` draws a model's policy and value, or another agent's next move; `mark_dead` hatches
-    the dead squares. If a search finds nothing, the policy's own attempt is shown.
+    Pass the frames to `sokoban_env.rendering.save_gif` to make an animation.
+
+    Args:
+        model: any agent that `evaluate` takes, except None or a language model.
+        level: a `Level`, or XSB text.
+        name: a caption for the frames.
+        algorithm: "policy", or the name of a search that a `Model` guides. If the search finds no
+            solution, the policy's own attempt is shown.
+        overlay: whether to draw a model's action probabilities as arrows, and show its value. For
+            other agents, an arrow shows the next move.
+        mark_dead: whether to hatch the dead squares, from which a box can never reach a goal.
+        env: a function that returns a new environment to play in, as `evaluate` takes it.
+
+    Yields:
+        RGB arrays of shape (height, width, 3), one for the start and one after each move.
     """
     level, player = as_level(level), as_model(model) or model
     solution, is_model = None, hasattr(player, "as_policy")

@@ -24,7 +24,15 @@ Rng = np.random.Generator | None
 
 
 class Policy:
-    """What `Model.as_policy` returns."""
+    """A model that plays in one environment, with the `predict` method of an SB3 agent.
+
+    Get one from `Model.as_policy`.
+
+    Attributes:
+        model: the `Model` that plays.
+        observation_space: the observation space of a single environment.
+        action_space: the action space of a single environment.
+    """
 
     def __init__(self, model: "Predictor", env: Any, seed: int) -> None:
         self.model, self.interface = model, Interface(env)
@@ -42,14 +50,25 @@ class Policy:
         deterministic: bool = True,
         action_masks: Array | None = None,
     ) -> tuple[Any, tuple[EpisodeState, ...]]:
-        """The action for one observation, or actions for a batch; and the state to pass back.
+        """Choose the action for one observation, or the actions for a batch of them.
+
+        Always pass the returned state to the next call. It holds the network's memory, the states
+        visited so far and the rest of a walk to a box. A model with memory plays far worse without
+        it, and warns.
 
         Args:
-            state: None at a reset, and otherwise what the last call returned: one `EpisodeState`
-                for each env. It is not changed.
-            episode_start: for each env, whether it has just been reset.
-            deterministic: False draws from the policy, in place of its best action.
-            action_masks: for each env, the pushes to choose among.
+            observation: an observation from the environment, or a batch from a vector environment.
+            state: None after a reset, and otherwise the state that the last call returned. It is
+                not modified.
+            episode_start: a boolean for each environment, true if it has just been reset. Its part
+                of the state then starts afresh.
+            deterministic: whether to take the best action. False samples from the policy.
+            action_masks: for an environment that takes pushes, a boolean array for each environment
+                that marks the pushes to choose among.
+
+        Returns:
+            A pair `(action, state)`. For a batch, `action` is an array. `state` is a tuple with one
+            `EpisodeState` for each environment.
         """
         observations, is_batch = self.interface.as_batch(observation)
         count = len(observations)

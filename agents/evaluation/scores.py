@@ -28,7 +28,13 @@ Key = TypeVar("Key", int, tuple[int, int])
 
 
 class Estimate(NamedTuple):
-    """A mean with its 95% interval."""
+    """A mean with its 95% confidence interval, as the named tuple `(mean, low, high)`.
+
+    Attributes:
+        mean: the measured mean, such as a solve rate from 0 to 1.
+        low: the lower end of the interval.
+        high: the upper end of the interval.
+    """
 
     mean: float
     low: float
@@ -79,12 +85,14 @@ def gather(found: Iterable[tuple[int, Item]], count: int, title: str, progress: 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What `evaluate` returns.
+    """An agent's score on a set of levels, as `evaluate` returns it.
+
+    Printing it gives one line with the solve rate, its interval and the terms.
 
     Attributes:
-        levels: the valid levels that it was given.
-        results: for each level, whether and how it was solved.
-        terms: the step limit, masks and so on, under which the score was made.
+        levels: the list of levels that were played. Invalid levels are left out.
+        results: a list with a `Result` for each level, which says whether and how it was solved.
+        terms: the `Terms` under which the agent played, such as the move limit and action masks.
     """
 
     levels: list[Level] = field(repr=False)
@@ -94,6 +102,7 @@ class Evaluation:
 
     @staticmethod
     def of_episodes(episodes: list[Episode], terms: Terms) -> "Evaluation":
+        """Make an evaluation from episodes that were played under these terms."""
         results = [episode.result() for episode in episodes]
         return Evaluation([episode.level for episode in episodes], results, terms, episodes)
 
@@ -104,7 +113,7 @@ class Evaluation:
 
     @cached_property
     def episodes(self) -> list[Episode]:
-        """Each level's actions and rewards, whether it was solved or not."""
+        """A list with the `Episode` of each level, whether it was solved or not."""
         return self._played or list(map(Episode.of_result, self.levels, self.results))
 
     @property
@@ -114,16 +123,21 @@ class Evaluation:
 
     @property
     def solved(self) -> Estimate:
-        """The solve rate with Wilson's 95% interval."""
+        """The solve rate with its 95% Wilson interval, as an `Estimate` of `(mean, low, high)`."""
         return wilson_interval(sum(result.solved for result in self.results), len(self.results))
 
     @property
     def mean_return(self) -> float:
-        """The mean over all episodes of the sum of their rewards."""
+        """The mean undiscounted return over all episodes, solved or not."""
         return fmean(episode.total_reward for episode in self.episodes)
 
     def records(self) -> list[dict[str, Any]]:
-        """A dict of plain values for each episode, as `pandas.DataFrame` takes them."""
+        """Return a list with a dict of plain values for each episode, as for `pandas.DataFrame`.
+
+        The keys are "level" (its number, from 1), "title", "board", "solved", "moves", "actions",
+        "rewards", "total_reward", "seconds" and "terms". A language model's episodes also have
+        "transcript".
+        """
         names = ("solved", "moves", "actions", "rewards", "total_reward", "seconds", "transcript")
         return [
             {"level": number, "title": episode.level.title, "board": str(episode.level)}
@@ -133,7 +147,10 @@ class Evaluation:
         ]
 
     def save(self, path: PathLike) -> None:
-        """Write `records` to a .jsonl, .json or .csv file. In CSV, lists are written as JSON."""
+        """Write `records` to a file, in the format of its suffix: .jsonl, .json or .csv.
+
+        In a CSV file, lists and dicts are written as JSON.
+        """
         check_choice("the file's suffix", kind := Path(path).suffix.lower(), EXPORTS)
         records, text = self.records(), io.StringIO()
         if kind == ".csv":
@@ -146,7 +163,15 @@ class Evaluation:
         write_text(path, text.getvalue())
 
     def mean(self, measure: str) -> Estimate | None:
-        """Of "moves", "pushes", "expansions" or "seconds", over the solved levels."""
+        """Return the mean of a measure over the solved levels.
+
+        Args:
+            measure: "moves", "pushes", "expansions" or "seconds", which are attributes of `Result`.
+
+        Returns:
+            An `Estimate`, with a 95% interval by the normal approximation, or None if no level was
+            solved.
+        """
         return mean_interval([getattr(result, measure) for result in self.results if result.solved])
 
     def _grouped(self, keys: Iterable[Key]) -> dict[Key, "Evaluation"]:
@@ -161,13 +186,26 @@ class Evaluation:
         return Evaluation(levels, results, self.terms, played)
 
     def by_boxes(self) -> dict[int, "Evaluation"]:
-        """The parts of the evaluation, by the number of boxes."""
+        """Return a dict from each number of boxes to an `Evaluation` of the levels that have it."""
         return self._grouped(level.boxes for level in self.levels)
 
     def by_difficulty(
         self, starts: Sequence[int] = (5, 10, 15, 30, 45, 60)
     ) -> dict[tuple[int, int], "Evaluation"]:
-        """By (low, high) bands of the levels' fewest moves, which it finds by search."""
+        """Split the evaluation into bands by the number of moves in a level's shortest solution.
+
+        It finds those solutions by search, which can be slow on hard levels.
+
+        Args:
+            starts: the number of moves at which each band begins. A band from 0 is added.
+
+        Returns:
+            A dict from `(low, high)`, with both ends included, to an `Evaluation` of that band's
+            levels. Empty bands are left out.
+
+        Raises:
+            SokobanError: if the search finds no shortest solution for a level.
+        """
         fewest = []
         for level, best in zip(self.levels, solve_all(self.levels, "move-astar"), strict=True):
             if best.moves is None:

@@ -14,17 +14,27 @@ from sokoban_env.registration import MAX_EPISODE_STEPS
 
 @dataclass(frozen=True)
 class Terms:
-    """What a solve rate depends on besides the agent's skill. `str` gives it as a line.
+    """The conditions of an evaluation: what its solve rate depends on besides the agent's skill.
 
-    What a user's own code computes, or masks, is not known.
+    `str(terms)` gives them as one line, to report beside the solve rate. They cannot show any masks
+    or inputs that your own code computes.
+
+    Attributes:
+        algorithm: "policy" for play without search, or else the name of the search.
+        actions: what the agent chooses among: "moves", "pushes" or "text".
+        masks: whether action masks avoid visited states and quickly detected deadlocks.
+        computed_planes: whether the network sees input planes computed from the rules.
+        max_moves: the move limit, or None for a search that has none.
+        max_moves_grows: whether the limit rises to twice the number of floor cells on large boards.
+        stochastic: whether actions were sampled rather than chosen greedily.
     """
 
     algorithm: str = "policy"
-    actions: str = "moves"  # what the agent chooses among: "moves", "pushes" or "text"
-    masks: bool = False  # whether repeats and quickly detected deadlocks are ruled out
+    actions: str = "moves"
+    masks: bool = False
     computed_planes: bool = False
-    max_moves: int | None = None  # None for a search that has no such limit
-    max_moves_grows: bool = False  # to twice the floor cells, on large boards
+    max_moves: int | None = None
+    max_moves_grows: bool = False
     stochastic: bool = False
 
     def __str__(self) -> str:

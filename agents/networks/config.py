@@ -30,40 +30,126 @@ ARCHITECTURES = {
 
 @dataclass(frozen=True)
 class NetworkConfig:
+    """A network's architecture, and how a model with that network plays.
+
+    Pass one to `train` as `network=`, or to `Model` or `policy_for`. In `train`, a dotted setting
+    such as "network.channels" changes one field. `sokoban train ALGORITHM --show` describes each
+    field at more length.
+
+    Attributes:
+        architecture: "residual", "recurrent" or "forecast", which take boards of any size; or
+            "window", "ge", "schmidt" or "ta", which have a fixed size. "own" stands for your own
+            torch module.
+        actions: what the network chooses among, "pushes" or "moves". Of the built-in networks, only
+            "residual" and "forecast" can choose pushes.
+        channels: the number of features on each cell, a multiple of 16.
+        blocks: the number of residual blocks.
+        repeats: the number of passes through the blocks for each action.
+        equivariant: whether weights are tied across the board's rotations and reflections.
+        fourier: whether tied weights are kept in a Fourier basis, which is faster.
+        normalised: whether the memory and the value head's input are layer-normalised.
+        batch_norm: whether each block uses batch normalisation.
+        shape: the (height, width) of the largest board that a fixed-size architecture takes.
+        values: what the value means, "outcome", "return" or "q". The trainer sets it.
+        masks: whether play avoids visited states and quickly detected deadlocks.
+        inputs: "raw" for the observation alone, or "computed" to add `computed_planes`.
+        thinking: the number of extra passes of a recurrent network before its first move.
+        dueling: whether a Q-network has a dueling head.
+        imitation_blocks: the depth of the module with which "forecast" predicts a search's result.
+        heads: whether "forecast" plays with that prediction ("imitated") or without it ("basic").
+        precision: "float32" or "bfloat16", for the matrix products in the blocks.
+
+    Raises:
+        SokobanError: if a value is out of range, or does not suit the architecture.
+    """
+
     __pydantic_config__ = STRICT
 
     architecture: str = setting(
         "residual",
-        "or recurrent, forecast, window, ge, schmidt, ta; own is a module given as `network=`",
+        "The kind of network. `residual`, `recurrent` (with memory) and `forecast` are "
+        "convolutional and take boards of any size. `window` (two dense layers) and the papers' "
+        "networks `ge`, `schmidt` and `ta` have a fixed size. `own` stands for a torch module "
+        "given as `network=`.",
     )
-    actions: str = setting("pushes", "what it chooses among: pushes or moves")
-    channels: int = setting(48, "on each cell; the hidden width of window")
-    blocks: int = setting(6, "of two convolutions each")
-    repeats: int = setting(1, "passes through the blocks for each action, with the same weights")
-    equivariant: bool = setting(True, "tie the weights across the 8 symmetries")
+    actions: str = setting(
+        "pushes",
+        "What the network chooses among: `moves` (one step in one of four directions) or `pushes` "
+        "(a box and a direction). Of the built-in networks, only `residual` and `forecast` can "
+        "choose pushes.",
+    )
+    channels: int = setting(
+        48,
+        "The number of features on each cell, a multiple of 16. For `window`, it is the width of "
+        "the hidden layers.",
+    )
+    blocks: int = setting(6, "The number of residual blocks, each of two convolutions.")
+    repeats: int = setting(
+        1,
+        "The number of passes through the blocks for each action. All passes use the same weights.",
+    )
+    equivariant: bool = setting(
+        True,
+        "Whether the weights are tied across the 8 rotations and reflections of the board, so "
+        "that one example teaches all orientations.",
+    )
     fourier: bool = setting(
-        False, "if equivariant, without batch norm: blocks in a form that is 4 times as fast"
+        False,
+        "Whether the blocks keep their tied weights in the Fourier basis of the symmetries, which "
+        "makes them about 4 times as fast. It takes effect only with `equivariant` and without "
+        "`batch_norm`.",
     )
     normalised: bool = setting(
-        False, "layer norms on the memory and before the value, and heads that learn more slowly"
+        False,
+        "Whether layer normalisation is applied to the memory and to the input of the value head, "
+        "and the output layers learn more slowly. This keeps the value head's units from dying in "
+        "reinforcement learning.",
     )
-    batch_norm: bool = setting(False, "within each block")
-    shape: tuple[int, int] | None = setting(None, "the largest board of a fixed-size architecture")
-    values: str = setting("outcome", "or return, or q if the policy head holds action values")
+    batch_norm: bool = setting(False, "Whether each block uses batch normalisation.")
+    shape: tuple[int, int] | None = setting(
+        None,
+        "The height and width of the largest board that a fixed-size architecture takes. With "
+        "`None`, a trainer takes it from the training levels.",
+    )
+    values: str = setting(
+        "outcome",
+        "What the network's value means: `outcome` (`1 - 0.01 * actions` to the goal, or 0 if the "
+        "level is lost), `return` (the discounted return) or `q` (the policy head holds action "
+        "values). The trainer sets it.",
+    )
     masks: bool = setting(
-        True, "whether play avoids repeated states and quickly detected deadlocks"
+        True,
+        "Whether the model plays with action masks, which rule out pushes that the quick deadlock "
+        "tests prove fatal and avoid states that it has already visited.",
     )
     inputs: str = setting(
-        "computed", "or raw: the observation, and no planes derived from the rules"
+        "computed",
+        "What the network sees: `raw` is the observation alone, and `computed` adds planes "
+        "computed from the rules, such as dead squares and legal pushes. Fixed-size architectures "
+        "ignore it.",
     )
-    thinking: int = setting(0, "recurrent: passes before the first move")
-    dueling: bool = setting(True, "q: add the value to centred action scores; no paper here does")
+    thinking: int = setting(
+        0, "The number of extra passes that the `recurrent` network makes before its first move."
+    )
+    dueling: bool = setting(
+        True,
+        "Whether a Q-network has a dueling head, which adds the state's value to centred action "
+        "scores. The networks of the replicated papers have none.",
+    )
     imitation_blocks: int | None = setting(
-        None, "forecast: by default a third of `blocks`, from 1 to 3"
+        None,
+        "The number of blocks in the module of the `forecast` network that predicts what a search "
+        "would find. `None` gives a third of `blocks`, from 1 to 3.",
     )
-    heads: str = setting("imitated", "forecast: those that play; or basic, which have no context")
+    heads: str = setting(
+        "imitated",
+        "The outputs that the `forecast` network plays with: `imitated`, which are corrected by "
+        "its prediction of what a search would find, or `basic`, which are not.",
+    )
     precision: str = setting(
-        "float32", "or bfloat16: faster products in the blocks, on CPUs that have it"
+        "float32",
+        "The precision of the matrix products in the blocks: `float32` or `bfloat16`. The latter "
+        "is faster on CPUs that support it, and other CPUs and devices keep to `float32`.",
     )
 
     def __post_init__(self) -> None:
@@ -92,30 +178,32 @@ class NetworkConfig:
             )
 
     def for_module(self, pushes: bool, shape: tuple[int, int] | None = None) -> "NetworkConfig":
-        """These settings, with a user's module as the network."""
+        """Return these settings with a user's torch module as the architecture."""
         ours = {"thinking": 0, "heads": "imitated", "masks": False}
         actions = "pushes" if pushes else "moves"
         return replace(self, architecture=_USERS, actions=actions, shape=shape, **ours)  # type: ignore[arg-type]
 
     @property
     def is_users(self) -> bool:
-        """Whether the network is a module that was given as `network=`."""
+        """Whether the network is a torch module that was given as `network=`."""
         return self.architecture == _USERS
 
     @property
     def has_fixed_size(self) -> bool:
-        """Whether it takes only boards up to `shape`."""
+        """Whether the network takes only boards that fit within `shape`."""
         return not ARCHITECTURES[self.architecture].any_size
 
     @property
     def sees_computed_planes(self) -> bool:
-        """Whether it reads planes that are worked out from the rules."""
+        """Whether the network reads the planes of `computed_planes` besides the observation."""
         return not self.has_fixed_size and self.inputs == "computed"
 
     @property
     def has_fourier_blocks(self) -> bool:
+        """Whether `fourier` takes effect, which needs `equivariant` and no `batch_norm`."""
         return self.fourier and self.equivariant and not self.batch_norm
 
     @property
     def pushes(self) -> bool:
+        """Whether the network chooses pushes rather than moves."""
         return self.actions == "pushes"

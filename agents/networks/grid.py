@@ -21,17 +21,18 @@ from sokoban_env.observations import boards_of
 
 
 def computed_planes(observations: Any) -> Array:
-    """Add the planes that a network with `inputs="computed"` reads to observations.
+    """Extend observations with the extra input planes of a network with `inputs="computed"`.
 
-    The planes are worked out from the rules: the player's reach, dead squares, legal and safe
-    pushes, and distances for pushing and walking. The module that `Model.to_torch` gives for such
-    a network takes the result.
+    The planes are computed from the rules. They show the cells that the player can reach, dead
+    squares, legal and safe pushes, and distances for pushing and walking. Pass the result to the
+    module that `Model.to_torch` returns for such a network.
 
     Args:
-        observations: (n, height, width, 4) propositions, or one without the first axis.
+        observations: an array or tensor of shape (n, height, width, 4), in the default
+            "propositions" observation mode. A single observation may leave out the first axis.
 
     Returns:
-        A float32 array with 36 channels in place of 4: the propositions, and then the planes.
+        A float32 numpy array with 36 channels in place of 4. The observation's own come first.
     """
     given = np.asarray(
         observations.detach().cpu() if hasattr(observations, "cpu") else observations

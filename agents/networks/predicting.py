@@ -18,9 +18,17 @@ _BATCH_FLOOR_CELLS = 3000  # larger batches fall out of a core's cache
 
 
 class Prediction(NamedTuple):
-    log_policy: Array  # (n, k) over the given actions; -inf for padding
-    value: Array  # (n,) from 0 to 1
-    distance: Array  # (n,) estimated actions to the goal
+    """What `Model.predict` returns for n boards with k actions each, as numpy arrays.
+
+    Attributes:
+        log_policy: (n, k) log-probabilities, normalised over the given actions. Padding has -inf.
+        value: (n,) the value of each board, scaled to lie from 0 to 1.
+        distance: (n,) the estimated number of actions to the goal.
+    """
+
+    log_policy: Array
+    value: Array
+    distance: Array
 
 
 class Predictor:
@@ -31,41 +39,56 @@ class Predictor:
 
     @property
     def has_memory(self) -> bool:
-        """Whether it carries a state from one step of an episode to the next."""
+        """Whether the network carries a state from one step of an episode to the next."""
         return self._network.has_memory
 
     @property
     def reads_boards(self) -> bool:
-        """Whether it reads the board itself. A user's module gets an env's observations."""
+        """Whether the network reads boards itself. A module of your own gets observations."""
         return self._network.reads_boards
 
     @property
     def uses_the_rooms_place(self) -> bool:
-        """Whether it matters to it where on the board the room lies."""
+        """Whether the network's outputs change when the room is shifted on the board."""
         return self._network.uses_the_rooms_place
 
     def board_of(self, level: Level) -> Array:
-        """The level's board as this model takes it. Raises `LevelError` if it cannot."""
+        """Return the board of a `Level` as `predict` takes it, padded if the size is fixed.
+
+        Raises:
+            LevelError: if the level is too large for the network.
+        """
         return self.fit(level.board, level.title)
 
     def fit(self, board: Array, title: str = "") -> Array:
-        """As `board_of`, for a board."""
+        """Pad a board as `board_of` does. `title` names the level in an error message."""
         return board if self.config.shape is None else fit_board(board, self.config.shape, title)
 
     def predict(
         self, boards: Array, actions: Array, memories: list[Any] | None = None
     ) -> Prediction:
-        """Evaluate (n, height, width) boards, each with its row of actions padded with -1.
+        """Run the network on a batch of boards, as a search does.
 
-        A network with memory goes on from `memories`, one for each board or None at a start, and
-        replaces them. Without them it sees every board as a start.
+        To play in an environment, use `as_policy` instead.
+
+        Args:
+            boards: an array of shape (n, height, width), with boards as `board_of` returns them.
+            actions: an integer array of shape (n, k) with the actions to compare on each board,
+                padded with -1. A move is a direction (0 up, 1 right, 2 down, 3 left). A push is
+                `4 * (row * width + column) + direction`, with the row and column of the box.
+            memories: for a network with memory, a list with each board's state, or None at the
+                start of an episode. Its items are replaced by the new states. Without the list,
+                every board is treated as the start of an episode.
+
+        Returns:
+            A `Prediction`.
         """
         return self.predict_observed(self._network.observe(boards), actions, memories)
 
     def predict_observed(
         self, observations: Array, actions: Array, memories: list[Any] | None = None
     ) -> Prediction:
-        """`predict` for a user's network, on its env's observations."""
+        """Like `predict`, but give a module of your own its environment's observations."""
         network, config, outputs, first = self._network, self.config, [], 0
         is_ours = network.reads_boards and network.device.type == "cpu"
         batches = -(-np.count_nonzero(observations) // _BATCH_FLOOR_CELLS) if is_ours else 1

@@ -7,10 +7,21 @@ from sokoban_env.generation.curriculum import AnyCurriculum, Curriculum
 
 
 class CurriculumCallback(BaseCallback):
-    """Counts solved episodes, and every `iteration_steps` lets the curriculum move the envs on.
+    """An SB3 callback that moves the environments through the stages of a curriculum.
 
-    It takes either curriculum, and works with `SokobanVecEnv` and with SB3's own VecEnvs. SB3
-    resets the envs before it calls back, so call `curriculum.apply(env)` before `learn`.
+    It measures the solve rate of the training episodes, reports it to the curriculum, and sets the
+    environments to the curriculum's stage. It logs "curriculum/solve_rate" and "curriculum/stage".
+    It works with `SokobanVecEnv` and with SB3's own vector environments.
+
+    SB3 resets the environments before it first calls a callback. So call `curriculum.apply(env)`
+    before `learn`, or the first episodes will not be at the curriculum's stage.
+
+    Args:
+        curriculum: a `Curriculum` or a `DifficultyCurriculum`. None makes a new `Curriculum`.
+        iteration_steps: the number of steps, summed over all environments, between reports.
+
+    Attributes:
+        curriculum: the curriculum, whose `stage` is the current stage.
     """
 
     def __init__(

@@ -23,15 +23,35 @@ class AgentConfig(TrainingConfig):
 
     network: NetworkConfig = _SMALL
     curriculum: CurriculumSettings = field(default_factory=DifficultyCurriculum)
-    iteration_steps: int = setting(2048, "between updates of the curriculum and the log")
-    envs: int = setting(64, "played at once")
-    reward: Reward | str = setting(SHAPED_REWARD, "a preset's name, or a Reward")
-    max_episode_steps: int = setting(120, "moves before a training episode is cut")
-    end_on_deadlock: bool = setting(True, "end an episode when the quick tests prove it lost")
-    augment: bool = setting(True, "give each level a random symmetry and placement")
-    level_repeats: int = setting(1, "play each generated level this often")
-    gamma: float = setting(0.97, "the discount")
-    max_grad_norm: float = setting(1.0, "gradients are clipped to this length")
+    iteration_steps: int = setting(
+        2048,
+        "The number of steps, summed over all environments, between updates of the curriculum's "
+        "stage.",
+    )
+    envs: int = setting(64, "The number of environments that are played in parallel.")
+    reward: Reward | str = setting(
+        SHAPED_REWARD,
+        "The reward function: a `Reward`, or the name of a reward preset such as `boxoban` or "
+        "`sparse`.",
+    )
+    max_episode_steps: int = setting(
+        120, "The number of moves after which a training episode is truncated."
+    )
+    end_on_deadlock: bool = setting(
+        True,
+        "Whether an episode ends as soon as the quick deadlock tests prove that the level can no "
+        "longer be solved.",
+    )
+    augment: bool = setting(
+        True, "Whether each level is randomly rotated, reflected and placed on the board."
+    )
+    level_repeats: int = setting(
+        1,
+        "The number of times that each generated level is played. More repeats save time on "
+        "generating levels.",
+    )
+    gamma: float = setting(0.97, "The discount factor.")
+    max_grad_norm: float = setting(1.0, "The norm to which gradients are clipped.")
     learning_rate: float = 4e-3
     weight_decay: float = 0.0
 
@@ -48,11 +68,23 @@ class AgentConfig(TrainingConfig):
 
 @dataclass(frozen=True, kw_only=True)
 class A2CConfig(AgentConfig):
-    n_steps: int = setting(5, "of each env between updates")
-    gae_lambda: float = setting(0.9, "higher trusts rewards more, and the value less")
-    ent_coef: float = setting(0.04, "the weight of the policy's entropy, which keeps it exploring")
-    vf_coef: float = setting(1.0, "the weight of the value's error")
-    normalize_advantage: bool = setting(True, "within each batch")
+    n_steps: int = setting(
+        5,
+        "The length of a rollout: the number of steps that each environment takes between updates.",
+    )
+    gae_lambda: float = setting(
+        0.9,
+        "The lambda of generalised advantage estimation, from 0 to 1. Higher values rely more on "
+        "observed rewards and less on the value estimate.",
+    )
+    ent_coef: float = setting(
+        0.04, "The weight of the entropy bonus, which keeps the policy exploring."
+    )
+    vf_coef: float = setting(1.0, "The weight of the value loss.")
+    normalize_advantage: bool = setting(
+        True,
+        "Whether advantages are normalised to mean 0 and standard deviation 1 within each batch.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,9 +95,13 @@ class A2CConfig(AgentConfig):
 @dataclass(frozen=True, kw_only=True)
 class PPOConfig(A2CConfig):
     n_steps: int = 16
-    n_epochs: int = setting(2, "passes over each rollout")
+    n_epochs: int = setting(2, "The number of training passes over each rollout.")
     batch_size: int = 256
-    clip_range: float = setting(0.2, "how far an update may move an action's probability")
+    clip_range: float = setting(
+        0.2,
+        "PPO's clipping range. An update gains nothing by moving the ratio of an action's new and "
+        "old probabilities further than this from 1.",
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -77,19 +113,39 @@ class DQNConfig(AgentConfig):
     envs: int = 32
     learning_rate: float = 2e-3
     gamma: float = 0.95
-    buffer_size: int = setting(100_000, "steps kept for replay")
-    learning_starts: int = setting(2000, "steps before the first update")
-    gradient_steps: int = setting(1, "after every `train_freq` steps of all envs")
-    train_freq: int = setting(2, "steps of all envs between updates")
-    n_steps: int = setting(3, "rewards summed before the target network takes over")
-    target_update_interval: int = setting(2048, "steps")
-    tau: float = setting(1.0, "the share of the network that the target takes at an update")
-    epsilon: tuple[float, float] = setting(
-        (0.5, 0.05), "the chance of a random action, at the start and at the end"
+    buffer_size: int = setting(100_000, "The number of transitions that the replay buffer holds.")
+    learning_starts: int = setting(
+        2000, "The number of steps that are collected before the first update."
     )
-    exploration_share: float = setting(0.3, "of the budget, over which epsilon falls")
+    gradient_steps: int = setting(1, "The number of gradient steps in each update.")
+    train_freq: int = setting(2, "The number of steps that each environment takes between updates.")
+    n_steps: int = setting(
+        3,
+        "The n of n-step returns: the number of rewards that are summed before the target network "
+        "estimates the rest. `ddqn` takes only 1.",
+    )
+    target_update_interval: int = setting(
+        2048,
+        "The number of steps between updates of the target network. `ddqn` ignores it, and "
+        "updates its target after every gradient step.",
+    )
+    tau: float = setting(
+        1.0,
+        "The fraction of the way that the target network moves towards the trained network at "
+        "each of its updates. 1 copies the weights.",
+    )
+    epsilon: tuple[float, float] = setting(
+        (0.5, 0.05),
+        "The probability of a random action in epsilon-greedy exploration, as a pair: its first "
+        "value and its final value.",
+    )
+    exploration_share: float = setting(
+        0.3, "The fraction of the budget over which `epsilon` falls linearly to its final value."
+    )
     advantage_learning: float = setting(
-        0.0, "lowers a worse action's target by this share of its gap"
+        0.0,
+        "The strength of advantage learning, from 0 (off) to 1. An action's target is lowered by "
+        "this fraction of the gap between its Q-value and the best action's. `ddqn` takes only 0.",
     )
 
     def __post_init__(self) -> None:

@@ -37,7 +37,19 @@ def _checked(observations: Tensor) -> Array:
 
 
 class PropositionsExtractor(BaseFeaturesExtractor):
-    """Features for any stock SB3 policy: two layers on the board as seen from the player."""
+    """An SB3 features extractor for the default "propositions" observation.
+
+    It centres the board on the player and applies two dense layers. Give it to any stock SB3 policy
+    with `policy_kwargs={"features_extractor_class": PropositionsExtractor}`. The observations must
+    hold only 0 and 1, so under `VecNormalize` pass `norm_obs=False`.
+
+    Args:
+        observation_space: the environment's observation space, which SB3 passes.
+        features_dim: the number of features that it outputs.
+
+    Raises:
+        SokobanError: if the observations are of another kind, or have been normalised.
+    """
 
     def __init__(self, observation_space: spaces.Space[Any], features_dim: int = 256) -> None:
         super().__init__(observation_space, features_dim)
@@ -45,6 +57,7 @@ class PropositionsExtractor(BaseFeaturesExtractor):
         self.window = WindowNetwork(config, features_dim)
 
     def forward(self, observations: Tensor) -> Tensor:
+        """Turn (n, height, width, 4) observations into (n, features_dim) features."""
         _checked(observations)
         features: Tensor = self.window.body(self.window.inputs(observations))
         return features
@@ -122,9 +135,22 @@ class QNetworkPolicy(DQNPolicy):
 def policy_for(
     algorithm: type[BaseAlgorithm], network: NetworkConfig | Model | None = None
 ) -> dict[str, Any]:
-    """The `policy` and `policy_kwargs` that put a network, or a trained model, in an agent.
+    """Return the arguments that make an SB3 agent use a built-in network or a trained model.
 
-    `PPO(env=env, **policy_for(PPO, load_model("general")))` goes on from an imitation policy.
+    For example, `PPO(env=env, **policy_for(PPO, load_model("general")))` fine-tunes a model that
+    was trained by imitation. The environment must use the default "propositions" observation, and
+    its actions (moves or pushes) must be the network's.
+
+    Args:
+        algorithm: the class `A2C`, `PPO`, `MaskablePPO` or `DQN`, or a subclass of one.
+        network: a `NetworkConfig` for a new network, or a `Model` to start from its weights. None
+            gives a new "window" network, which has two dense layers.
+
+    Returns:
+        A dict with the keys "policy" and "policy_kwargs", to pass to the algorithm as keywords.
+
+    Raises:
+        SokobanError: for any other algorithm, or for a network with memory.
     """
     stock = algorithm.policy_aliases.get("MlpPolicy", object)
     bases = (DQNPolicy, MaskableActorCriticPolicy, ActorCriticPolicy)
@@ -161,6 +187,13 @@ def extractor_of(agent: BaseAlgorithm) -> _NetworkExtractor:
 
 
 def to_model(agent: BaseAlgorithm) -> Model:
-    """The agent's network as a Model, for saving, evaluation and search."""
+    """Return a copy of an SB3 agent's network as a `Model`, to save, evaluate or search with.
+
+    Args:
+        agent: an SB3 agent that was built with `policy_for`.
+
+    Raises:
+        SokobanError: if the agent was built in another way.
+    """
     extractor = extractor_of(agent)
     return Model.of(extractor.network, extractor.network_config)

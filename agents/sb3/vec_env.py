@@ -17,11 +17,23 @@ _OPTIONAL_KEYS = ("level_index", "distance", "optimal_actions")
 
 
 class SokobanVecEnv(VecEnv):
-    """Takes the arguments of `SokobanVectorEnv`. It reports episodes, so it needs no VecMonitor.
+    """An SB3 `VecEnv` that steps all its games together in the compiled `SokobanVectorEnv`.
 
-    `get_attr`, `set_attr` and `env_method` work as on a `DummyVecEnv`. What the envs share, such as
-    the level weights, can only be changed for all of them; other indices raise a `SokobanError`.
-    With a curriculum, its figures are in the `info` of an episode's last step.
+    It reports each episode's return and length, so it needs no `VecMonitor`. With a curriculum, the
+    `info` of an episode's last step also holds the curriculum's statistics.
+
+    `get_attr`, `set_attr` and `env_method` work as on a `DummyVecEnv`. What the environments share,
+    such as the level weights, can only be changed for all of them at once. Trying it for only some
+    `indices` raises a `SokobanError`.
+
+    Args:
+        num_envs: the number of environments.
+        **settings: any arguments of `SokobanVectorEnv` except `autoreset_mode`, such as `size`,
+            `boxes`, `levels` and `reward`.
+
+    Attributes:
+        games: the `SokobanVectorEnv` inside.
+        busy_seconds: the time spent so far on stepping, generating levels and computing masks.
     """
 
     def __init__(self, num_envs: int, **settings: Any) -> None:
@@ -32,9 +44,10 @@ class SokobanVecEnv(VecEnv):
         self._actions = np.zeros(num_envs, np.int64)
         self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         self._started = time.monotonic()
-        self.busy_seconds = 0.0  # spent stepping, generating and masking
+        self.busy_seconds = 0.0
 
     def reset(self) -> Array:
+        """Start a new episode in every environment, and return the observations."""
         names = {name for options in self._options for name in options}
         options = {name: [each.get(name) for each in self._options] for name in names}
         observations, batch_info = self.games.reset(seed=self._seeds, options=options)
@@ -55,9 +68,11 @@ class SokobanVecEnv(VecEnv):
         return infos
 
     def step_async(self, actions: Array) -> None:
+        """Store the actions for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Take the stored actions, and reset the environments whose episodes end."""
         began = time.perf_counter()
         observations, rewards, terminated, truncated, batch_info = self.games.step(self._actions)
         self._returns += rewards
@@ -83,18 +98,22 @@ class SokobanVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
+        """Close the environments."""
         self.games.close()
 
     def get_images(self) -> Sequence[Array | None]:
+        """Return each environment's RGB frame, or None unless `render_mode` is "rgb_array"."""
         return self.games.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def _slots(self, indices: VecEnvIndices) -> list[int]:
         return [range(self.num_envs)[index] for index in self._get_indices(indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return an attribute of each of the chosen environments."""
         return [getattr(self.games.sub_envs[slot], attr_name) for slot in self._slots(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of each of the chosen environments."""
         set_attribute(self.games, attr_name, dict.fromkeys(self._slots(indices), value))
 
     def env_method(
@@ -104,6 +123,7 @@ class SokobanVecEnv(VecEnv):
         indices: VecEnvIndices = None,
         **method_kwargs: Any,
     ) -> list[Any]:
+        """Call a method of each of the chosen environments, and return the results."""
         began = time.perf_counter()
         slots = self._slots(indices)
         results = call_each(self.games, method_name, slots, method_args, method_kwargs)
@@ -115,5 +135,6 @@ class SokobanVecEnv(VecEnv):
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper[Any, Any, Any, Any]], indices: VecEnvIndices = None
     ) -> list[bool]:
+        """Return True for `Monitor`, whose work this class does, and False for other wrappers."""
         # Answering yes for Monitor stops evaluate_policy from warning that episodes go unreported.
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]

@@ -9,7 +9,12 @@ from sokoban_env.level import Level
 
 
 def search_space_size(level: Level) -> int:
-    """Kröger's bound (2024, appendix A): boxes on live squares, times the player's squares."""
+    """Estimate the number of states of a `Level`, as Kröger (2024, appendix A) does.
+
+    The result is the number of ways to put the boxes on floor squares that are not dead, times the
+    number of squares left for the player. A dead square is one from which a box can never reach a
+    goal.
+    """
     floor = int(np.count_nonzero(level.board))
     live = floor - int(dead_squares(level).sum())
     return math.comb(live, level.boxes) * (floor - level.boxes)

@@ -24,22 +24,25 @@ HEURISTICS = (
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOptions:
-    """Limits count per level. Each algorithm reads the options that concern it."""
+    """The keyword options of `solve`, which describes each of them.
+
+    Limits apply to each level separately. Each algorithm reads only the options that concern it.
+    """
 
     __pydantic_config__ = STRICT
 
-    time_limit: float | None = 60.0  # seconds, not counting compilation
+    time_limit: float | None = 60.0
     iterations: int | None = None
     memory_mb: float = 2048.0
     seed: int = 0
-    heuristic: str | None = None  # A*: by default "push-distance", or "learned" with a model
-    weight: float | None = None  # A*: of the heuristic; by default 1, or 3 for policy-astar
-    exploration: float | None = None  # tree searches: the constant c
-    simulations: int = 256  # puct: for each decision
-    stochastic: bool = False  # puct: draw moves in proportion to their visits
-    plain_search: bool = False  # puct: as Ge has it; no pruning, and no playing of a solved line
-    rollouts: bool = False  # uct-star with a model: also play the policy from each new leaf
-    max_moves: int | None = None  # policy and puct; by default 240, more on large boards
+    heuristic: str | None = None
+    weight: float | None = None
+    exploration: float | None = None
+    simulations: int = 256
+    stochastic: bool = False
+    plain_search: bool = False
+    rollouts: bool = False
+    max_moves: int | None = None
 
     def __post_init__(self) -> None:
         check_positive(self, "time_limit", "iterations", "memory_mb", "weight", "exploration")
@@ -63,11 +66,25 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Result:
-    status: str  # "solved", "unsolvable" (proved), "limit" or "invalid"
-    solution: str | None = None  # LURD, replayed before it is returned
+    """The outcome of trying to solve one level. Jupyter shows a solution as an animation.
+
+    Attributes:
+        status: "solved"; "unsolvable" if the search proved that there is no solution; "limit" if it
+            stopped without an answer, as at a limit on time, iterations, memory or moves; or
+            "invalid" if the level is malformed.
+        solution: the solution, or None. It is a string in LURD notation: l, u, r or d for each
+            move, in upper case if it pushes a box. It was checked by replaying it.
+        expansions: the amount of work done. For most searches this is the number of states
+            expanded, and for a policy it is the number of decisions.
+        seconds: the time spent on the level.
+        level: the `Level`, or None. It is kept for pictures, and `dataclasses.asdict` omits it.
+    """
+
+    status: str
+    solution: str | None = None
     expansions: int = 0
     seconds: float = 0.0
-    level: InitVar[Level | None] = None  # for pictures; no field, so that `asdict` stays plain data
+    level: InitVar[Level | None] = None
 
     def __post_init__(self, level: Level | None) -> None:
         vars(self)["level"] = level
@@ -84,14 +101,17 @@ class Result:
 
     @property
     def solved(self) -> bool:
+        """Whether the status is "solved"."""
         return self.status == SOLVED
 
     @property
     def moves(self) -> int | None:
+        """The number of moves in the solution, pushes included, or None if there is none."""
         return None if self.solution is None else len(self.solution)
 
     @property
     def pushes(self) -> int | None:
+        """The number of pushes in the solution, or None if there is none."""
         return None if self.solution is None else count_pushes(self.solution)
 
 

@@ -162,9 +162,20 @@ def solve_all(
     ray: str | None = None,
     **options: Any,
 ) -> Generator[Result, None, None]:
-    """One result a level, in order. `options` are the fields of `SolverOptions`.
+    """Solve many levels, optionally in parallel.
 
-    `jobs` processes share the work (0 means one a core), or the Ray cluster at the address `ray`.
+    This is a generator, so nothing is checked or solved until you iterate over it.
+
+    Args:
+        levels: an iterable of `Level` objects or XSB texts, such as what `load_levels` returns.
+        algorithm: the name of an algorithm, as `solve` takes it.
+        model: the model that guides the algorithm, as `solve` takes it.
+        jobs: the number of worker processes, or 0 for one per CPU core.
+        ray: the address of a Ray cluster to use in place of local workers.
+        **options: the keyword options of `solve`. Limits apply to each level separately.
+
+    Yields:
+        A `Result` for each level, in the order of the levels.
     """
     loaded = _checked_model(algorithm, model)
     work = partial(_solve_batch, algorithm, loaded, SolverOptions(**options))
@@ -180,19 +191,52 @@ def solve(
     model: "Model | PathLike | None" = None,
     **options: Any,
 ) -> Result:
-    """Solve one level, given as a Level or as XSB text.
+    """Solve one level, by search or with a trained model.
 
     Args:
-        algorithm: a name from `ALGORITHMS`; see docs/solvers.md.
-        model: for the guided algorithms, a `Model` or what `load_model` takes.
-        options: the fields of `SolverOptions`, such as `time_limit` (60 s), `iterations`,
-            `memory_mb` (2,048), `seed`, `heuristic`, `simulations` and `max_moves`.
+        level: a `Level`, or XSB text.
+        algorithm: the name of an algorithm. The guide to the solvers describes each.
+
+            - Without a model: "auto" (a good general choice), "astar" (fewest pushes), "move-astar"
+              and "bfs" (fewest moves), "fess", "pddl", "uct", "uct-pruned", "mcts-t", "uct-star",
+              "greedy-uct-star", "vanillaban", "schokoban", "q-table" and "q-box".
+            - With a model: "policy" (no search), "levin", "policy-astar", "astar", "uct-star",
+              "greedy-uct-star" and "puct".
+
+        model: a `Model`, or a path or name that `load_model` takes.
+        **options: the keywords below. An algorithm ignores those that do not concern it.
+
+    Keyword Args:
+        time_limit: the limit in seconds, not counting compilation, or None. The default is 60.
+        iterations: the limit on the algorithm's iterations. For "policy" and "puct", an iteration
+            is one decision. By default there is no limit.
+        memory_mb: the limit on the search's memory, in megabytes. The default is 2048.
+        seed: the seed of the algorithm's random choices. The default is 0.
+        heuristic: the estimate of the distance to the goal, for A* and the Monte Carlo tree
+            searches other than "puct". Without a model it is "none", "remaining-boxes",
+            "manhattan", "min-matching" or "push-distance" (the default for A*). With a model it is
+            "learned" (the default), the network's estimate of the distance, or "value", which is
+            `100 * (1 - value)`.
+        weight: the weight of the heuristic in A*. Above 1, the search is greedier and may return
+            longer solutions. The default is 1, or 3 for "policy-astar".
+        exploration: the exploration constant c of a Monte Carlo tree search. Each algorithm has its
+            own default.
+        simulations: the number of simulations for each decision of "puct". The default is 256.
+        stochastic: whether "policy" samples its actions, and "puct" samples them in proportion to
+            their visit counts, instead of taking the best. The default is False.
+        plain_search: whether "puct" runs as in Ge (2018), where it neither prunes deadlocks nor
+            plays a solution out as soon as its tree holds one. The default is False.
+        rollouts: whether "uct-star" and "greedy-uct-star", with a model, also play the policy from
+            each new leaf. The default is False.
+        max_moves: the move limit of "policy" and "puct". The default is 240, or twice the number of
+            floor cells if that is more.
 
     Returns:
         A `Result`, whose status is "solved", "unsolvable" (proved), "limit" or "invalid".
 
     Raises:
-        SokobanError: for an unknown algorithm, a bad option or text that is no level.
+        SokobanError: if the algorithm is unknown, a model is missing or not wanted, an option has a
+            bad value, or the text is not a level.
     """
     (result,) = solve_all([level], algorithm, model, **options)
     return result

@@ -13,10 +13,21 @@ from sokoban_env.errors import SokobanError
 from sokoban_env.files import PathLike, atomic_path
 from sokoban_env.kernels.jit import Array
 
+# The format version that is written for each kind of file. Older versions can still be read.
 VERSIONS = {"model": 1, "checkpoint": 2, "dataset": 1, "run": 1}
 
 
 def check_version(kind: str, header: Any, path: PathLike) -> None:
+    """Check that a file is of the expected kind, in a format version that this release reads.
+
+    Args:
+        kind: a key of `VERSIONS`.
+        header: the file's header, a dict with the keys "format" and "version".
+        path: the file's path, which is used only in the error message.
+
+    Raises:
+        SokobanError: if the file is of another kind, or its version is unknown.
+    """
     if not isinstance(header, dict) or header.get("format") != f"sokoban-{kind}":
         raise SokobanError(f"{path} is not a Sokoban {kind} file")
     if str(header.get("version")) not in map(str, range(1, VERSIONS[kind] + 1)):
@@ -73,7 +84,16 @@ def _checksum(content: str, arrays: dict[str, Array]) -> str:
 
 
 def save(path: PathLike, kind: str, tree: dict[str, Any]) -> None:
-    """Atomically store nested dicts and lists of plain values, arrays and tensors."""
+    """Write nested data to a safetensors file, with a format version and a checksum.
+
+    The write is atomic, so an interruption never leaves half a file.
+
+    Args:
+        path: the file to write. An existing file is replaced.
+        kind: what the file holds, as a key of `VERSIONS`.
+        tree: a dict of JSON values, numpy arrays and torch tensors, which may be nested in further
+            dicts, lists and tuples.
+    """
     arrays: dict[str, Array] = {}
     content = json.dumps(_pack(tree, kind, arrays))
     header = {"format": f"sokoban-{kind}", "version": str(VERSIONS[kind]), "content": content}
@@ -88,6 +108,18 @@ def save(path: PathLike, kind: str, tree: dict[str, Any]) -> None:
 
 
 def load(path: PathLike, kind: str) -> dict[str, Any]:
+    """Read a file that `save` wrote. Nothing is unpickled, so no code in the file can run.
+
+    Args:
+        path: the file to read.
+        kind: what the file must hold, as a key of `VERSIONS`.
+
+    Returns:
+        The dict that was saved. Tuples come back as lists, and tensors are on the CPU.
+
+    Raises:
+        SokobanError: if the file is missing, corrupt, of another kind, or from a newer release.
+    """
     if not Path(path).is_file():
         raise SokobanError(f"{path}: no such {kind} file")
     try:

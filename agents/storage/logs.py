@@ -23,7 +23,16 @@ _OUTLINE_ROWS = 1000
 
 
 def read_history(folder: PathLike) -> list[Row]:
-    """The rows of a run's log, each with only the figures measured at that point."""
+    """Read the log of a training run.
+
+    Args:
+        folder: the path of the run folder.
+
+    Returns:
+        A list with a dict of floats for each row of the log, oldest first. Every row has "steps"
+        and "minutes". Other keys, such as "validation_solve_rate" and the losses, are only in the
+        rows where they were measured.
+    """
     with Path(folder, _TABLE).open() as file:
         whole = (line for line in file if line.endswith("\n"))  # a kill may cut the last one
         return [{k: float(v) for k, v in row.items() if v} for row in csv.DictReader(whole)]

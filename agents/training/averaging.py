@@ -22,7 +22,14 @@ class WeightAverage:
 
 
 def average_models(models: Sequence[Model]) -> Model:
-    """The model whose weights are the mean of those of several snapshots of one run."""
+    """Return a model whose weights are the mean of the weights of several models.
+
+    Args:
+        models: a sequence of `Model` objects, which should be snapshots of one training run.
+
+    Raises:
+        SokobanError: if there are no models, or their `config` differs.
+    """
     if not models or any(model.config != models[0].config for model in models):
         raise SokobanError("averaging needs one or more models with the same network")
     average = WeightAverage()

@@ -14,20 +14,30 @@ from sokoban_env.observations import propositions
 
 
 class Batch:
-    """The states of one gradient step, what the network made of them, and their targets.
+    """The n states of one gradient step, with the network's outputs and the training targets.
 
-    Everything has one row a state. After a rollout, the row of `env` at `step` is
-    `step * envs + env`. Each trainer's docstring lists the targets that it adds.
+    A trainer passes one to its `losses` method. Every attribute has one row for each state, and is
+    a torch tensor on the network's device unless noted. Each trainer adds its targets as further
+    attributes, which its own documentation lists. If the batch comes from a rollout, the row of
+    environment `env` at time `step` is `step * envs + env`.
+
+    Asking for `features` or `cell_features` raises a `SokobanError` if the network has none.
 
     Attributes:
-        boards: (n, height, width) cell flags, as a numpy array.
-        observations: as a module of yours got them, or else (n, height, width, 4) propositions.
-        logits: (n, actions), before any mask.
-        values: (n,).
-        features: what the heads were read from. For a module of yours, it is the state that it
-            returned, or the first tensor of that.
-        cell_features: (n, channels, height, width), for the networks that work on each cell.
-        arrays: the targets by name, as numpy arrays.
+        boards: (n, height, width) the boards, as a numpy array of cell flags.
+        observations: the observations that your own module was given. For a built-in network, the
+            default observations of the boards, of shape (n, height, width, 4).
+        logits: (n, actions) the policy's logits, with no action mask applied.
+        values: (n,) the network's value output. In imitation and Expert Iteration this is a logit,
+            whose sigmoid is the value.
+        estimated_distances: (n,) the network's estimate of the number of actions to the goal.
+        survival_logits: (n, actions) the logits of the probability that each action keeps the level
+            solvable, or None if the network has no such output.
+        features: (n, ...) the hidden features from which the outputs were computed. For your own
+            module, this is the state that it returned, or the first tensor of that state.
+        cell_features: (n, channels, height, width) the hidden features on each cell, for the
+            "residual", "recurrent" and "forecast" architectures.
+        arrays: a dict with the boards and the targets by name, as numpy arrays.
     """
 
     def __init__(
@@ -46,20 +56,23 @@ class Batch:
 
     @cached_property
     def observations(self) -> Tensor:
+        """The observations of the states."""
         reads_boards = self._network.reads_boards
         shown = propositions(self.boards) if reads_boards else np.concatenate(self._inputs)
         return self._network.tensor(shown.astype(np.float32))
 
     @cached_property
     def features(self) -> Tensor:
+        """The hidden features from which the outputs were computed."""
         return self._needed("features", "a module of yours has its state as features, and this has")
 
     @cached_property
     def cell_features(self) -> Tensor:
+        """The hidden features on each cell."""
         return self._needed("cell_features", "residual networks have them, and this has")
 
     def read_cells(self, layer: torch.nn.Module) -> Tensor:
-        """(floor cells, outputs): one of our 1x1 layers on `cell_features`, leaving out walls."""
+        """Apply a built-in 1x1 layer to `cell_features`, giving (floor cells, outputs)."""
         parts = (heads.cell_features for heads in self._heads)
         return torch.cat([part.read(layer) for part in parts if part])
 
@@ -70,10 +83,12 @@ class Batch:
 
     @cached_property
     def estimated_distances(self) -> Tensor:
+        """The network's estimates of the number of actions to the goal."""
         return self._joined("distance")
 
     @cached_property
     def survival_logits(self) -> Tensor | None:
+        """The logits that each action keeps the level solvable, if the network has them."""
         return self._joined("survival")
 
     def __getattr__(self, name: str) -> Tensor:

@@ -32,53 +32,166 @@ def stored_curriculum(stored: Any) -> Any:
 class TrainingConfig:
     __pydantic_config__ = STRICT
 
-    seed: int = setting(0, "of the weights, the levels and all that is drawn")
-    minutes: float = setting(10.0, "the budget, compilation aside")
-    steps: int | None = setting(None, "replaces `minutes`; only this budget gives repeatable runs")
+    seed: int = setting(
+        0,
+        "The random seed of the initial weights, the training levels and every other random "
+        "choice.",
+    )
+    minutes: float = setting(
+        10.0, "The training budget in minutes. Time spent compiling does not count."
+    )
+    steps: int | None = setting(
+        None,
+        "The training budget in steps, which replaces `minutes` if it is set. Only a budget in "
+        "steps makes a run exactly repeatable.",
+    )
 
-    style: str = setting("default", "of generated levels; or puzzle, for rooms like people's")
+    style: str = setting(
+        "default",
+        "The style of generated levels: `default`, or `puzzle` for tight rooms that are more like "
+        "those that people design.",
+    )
     size: Size = setting(
-        (10, 10), "of generated levels, with the outer wall; a side may be a range"
+        (10, 10),
+        "The height and width of generated levels, including the outer wall. Each is a number or "
+        "a `(low, high)` range.",
     )
-    boxes: Span | None = setting(None, "in generated levels: a number or a range")
-    walk_steps: int | None = setting(None, "more carve larger rooms")
+    boxes: Span | None = setting(
+        None,
+        "The number of boxes in a generated level, or a `(low, high)` range. `None` gives 4, or "
+        "fewer in very small rooms.",
+    )
+    walk_steps: int | None = setting(
+        None,
+        "The length of the random walk that carves out a generated room. More steps give more "
+        "floor.",
+    )
     solution_moves: Lengths | None = setting(
-        None, "a range for the fewest moves of a generated level"
+        None,
+        "Generate only levels whose shortest solution has this many moves: a number or a `(low, "
+        "high)` range, where `high` may be `None`.",
     )
-    solution_pushes: Lengths | None = setting(None, "the same for pushes")
-    starts_per_room: int = setting(1, "with such a range: levels taken from each room")
-    split: str | None = setting(None, "train, valid or test, which share no level")
+    solution_pushes: Lengths | None = setting(
+        None,
+        "Generate only levels that need this many pushes: a number or a `(low, high)` range, "
+        "where `high` may be `None`. It cannot be combined with `solution_moves`.",
+    )
+    starts_per_room: int = setting(
+        1,
+        "The number of levels taken from each generated room. A value above 1 needs "
+        "`solution_moves` or `solution_pushes`.",
+    )
+    split: str | None = setting(
+        None,
+        "Use only levels of this split: `train`, `valid` or `test`. No level belongs to two "
+        "splits.",
+    )
     levels: tuple[str, ...] = setting(
-        (), "files, folders, names or XSB; if given, nothing is generated"
+        (),
+        "The levels to train on: files, folders, names of collections, or XSB text. If any are "
+        "given, no levels are generated.",
     )
-    exclude: str | tuple[str, ...] | None = setting(None, "levels never to train on")
-    curriculum: CurriculumSettings = setting(None, "None: always the levels as they were asked for")
+    exclude: str | tuple[str, ...] | None = setting(
+        None,
+        "Levels that are never trained on, such as a test set. They are given in the same way as "
+        "`levels`.",
+    )
+    curriculum: CurriculumSettings = setting(
+        None,
+        "The curriculum that chooses levels to suit the agent: `adaptive`, `difficulty`, "
+        "`stages`, `ge`, or a curriculum object. With `None`, the levels are always those that "
+        "the other settings describe.",
+    )
     env: dict[str, Any] | None = setting(
-        None, "facts about a user's env, which then decides on the levels"
+        None,
+        "A description of the environment that was passed to `train` as `env=`, which then "
+        "decides the levels. `train` fills it in.",
     )
-    validation_levels: int = setting(200, "held out of training, for the learning curve")
-    validation_seed: int = setting(0, "chooses those levels, so that all seeds have the same")
-    validation_steps: int | None = setting(None, "between validations; by default more and more")
+    validation_levels: int = setting(
+        200,
+        "The number of levels that are held out of training and played for the learning curve. 0 "
+        "turns validation off.",
+    )
+    validation_seed: int = setting(
+        0,
+        "The seed that chooses the validation levels. It is separate from `seed`, so that runs "
+        "with different seeds share those levels.",
+    )
+    validation_steps: int | None = setting(
+        None,
+        "The number of training steps between validations. With `None`, the interval grows as the "
+        "run goes on.",
+    )
 
-    network: NetworkConfig = setting(NetworkConfig(), "what is trained")
-    start_from: str | None = setting(None, "a model whose network and weights replace `network`")
-    optimizer: str = setting("muon", "muon, adam or rmsprop")
-    learning_rate: float = setting(4e-3, "before it falls")
+    network: NetworkConfig = setting(
+        NetworkConfig(),
+        "The network to train, as a `NetworkConfig`. Change one of its fields with a dotted name, "
+        "such as `network.channels`.",
+    )
+    start_from: str | None = setting(
+        None,
+        "A model to start from: a run folder, a model file or the name of a shipped model. Its "
+        "architecture and weights replace `network`.",
+    )
+    optimizer: str = setting(
+        "muon",
+        "The optimiser: `muon` (Muon for the convolutions and AdamW for the other weights), "
+        "`adam` (AdamW) or `rmsprop`.",
+    )
+    learning_rate: float = setting(4e-3, "The learning rate, before it starts to decay.")
     decay_share: float = setting(
-        0.7, "the rate falls linearly to 0 over this last share of the budget"
+        0.7,
+        "The final fraction of the budget, over which the learning rate falls linearly to nearly "
+        "0. With 0, the rate does not decay.",
     )
-    weight_decay: float = setting(0.02, "weights shrink by this times the rate at each update")
-    batch_size: int = setting(128, "states in one gradient step, over all jobs")
+    weight_decay: float = setting(
+        0.02,
+        "The weight decay. Each update shrinks the weights by this number times the learning "
+        "rate. `rmsprop` ignores it.",
+    )
+    batch_size: int = setting(
+        128,
+        "The number of states in one gradient step, summed over all jobs. `a2c` and networks with "
+        "memory ignore it, since they train on whole rollouts.",
+    )
 
-    average_from: float = setting(1.0, "the model is the mean of the weights from this share on")
-    teacher: str | None = setting(None, "the name of a user's object that chooses the levels")
-    trainer: str | None = setting(None, "the name of a user's subclass that trains this run")
+    average_from: float = setting(
+        1.0,
+        "The fraction of the budget after which weights are averaged: the saved model is the mean "
+        "of the weights from then on. 1 turns averaging off.",
+    )
+    teacher: str | None = setting(
+        None,
+        "The class name of your own curriculum object, if you passed one as `curriculum=`. "
+        "`train` fills it in.",
+    )
+    trainer: str | None = setting(
+        None,
+        "The name of your own trainer subclass, if you passed one as the algorithm. `train` fills "
+        "it in.",
+    )
 
-    device: str = setting("cpu", "cpu, cuda, mps or auto")
-    threads: int = setting(1, "of torch; the small default networks gain nothing from more")
-    jobs: int = setting(1, "processes that share the work; 0 means one a core")
-    ray: str | None = setting(None, "the address of a Ray cluster, for labelling and self-play")
-    checkpoint_seconds: float = setting(60.0, "between saves")
+    device: str = setting(
+        "cpu",
+        "The torch device to train on, such as `cpu`, `cuda` or `mps`. `auto` takes an "
+        "accelerator if there is one.",
+    )
+    threads: int = setting(
+        1,
+        "The number of threads that torch uses. The small default networks gain nothing from more "
+        "than one.",
+    )
+    jobs: int = setting(
+        1,
+        "The number of processes that share the training, or 0 for one per CPU core. Only "
+        "`recurrent`, `imitation`, `exit` and `forecast` use more than one.",
+    )
+    ray: str | None = setting(
+        None,
+        "The address of a Ray cluster that does the labelling for `imitation`, or the self-play "
+        "for `exit` and `forecast`.",
+    )
+    checkpoint_seconds: float = setting(60.0, "The number of seconds between checkpoints.")
 
     def __post_init__(self) -> None:
         check_positive(self, "minutes", "steps", "learning_rate", "batch_size", "threads")

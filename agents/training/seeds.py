@@ -26,16 +26,20 @@ def _network_for(network: Any, seed: int) -> Any:
 def train_seeds(
     algorithm: Any, out: PathLike, seeds: Iterable[int], *, resume: bool = False, **arguments: Any
 ) -> list[Model]:
-    """Call `train` once for each seed, one after another, into `out/seed-0` and so on.
+    """Call `train` once for each seed, one run after another.
 
     Args:
-        resume: finish every seed's run. A seed that never began gets the settings of the others.
-            `minutes` is then time to add to each.
-        arguments: those of `train`. `network` may be a function that makes a new module, which
-            gives each seed other first weights.
+        algorithm: an algorithm's name or a trainer class, as `train` takes it.
+        out: the folder that gets the runs, as `seed-0`, `seed-1` and so on. Pass it to `compare` to
+            score them.
+        seeds: the seeds, as integers.
+        resume: whether to finish every seed's run. A seed that never began gets the settings of the
+            others. `minutes` is then the time to add to each run.
+        **arguments: any other arguments of `train`, except `seed`. `network` may also be a function
+            that returns a new module, so that each seed starts from different weights.
 
     Returns:
-        The trained models. `compare` reads the folder.
+        A list with the trained `Model` of each seed.
     """
     arguments |= arguments.pop("settings", None) or {}
     folders = {check_integer("a seed", s, 0, 2**31): Path(out, f"seed-{s}") for s in seeds}

@@ -45,7 +45,18 @@ def presets_of(algorithm: str) -> dict[str, TrainingConfig]:
 
 
 def preset_config(algorithm: str, preset: str = "default") -> TrainingConfig:
-    """The settings that `train` starts from, as a frozen dataclass."""
+    """Return the settings that `train` starts from, before any that you change.
+
+    Args:
+        algorithm: an algorithm's name, as `train` takes it.
+        preset: the name of one of that algorithm's presets.
+
+    Returns:
+        A frozen dataclass with one field for each setting.
+
+    Raises:
+        SokobanError: if the algorithm or the preset is unknown. The message lists the choices.
+    """
     presets = presets_of(algorithm)
     check_choice(f"the preset of {algorithm}", preset, presets)
     return presets[preset]
@@ -94,32 +105,43 @@ def train(
     callback: Callback | None = None,
     **more_settings: Any,
 ) -> Model:
-    """Train into the folder `out`, which must be empty unless `resume` is set.
+    """Train an agent, and save its model, checkpoints and log in a run folder.
 
     Args:
-        algorithm: "a2c", "ppo", "maskable-ppo", "dqn", "ddqn", "imitation", "exit", "forecast"
-            or "recurrent"; or a subclass of a trainer in `agents.algorithms`.
-        preset: a named group of settings; `preset_config` shows them all.
-        resume: go on from the last checkpoint. `minutes` is then time to add, and without it the
-            first budget is finished. A run with its own env, network or trainer needs them again.
-        env: a function that returns a new, wrapped env. It decides the levels, size, step limit,
-            action level, wrappers and, for the SB3 agents, the reward.
-        callback: a function that gets each row of the log, as a dict. If it returns False, the run
-            is saved and ends. It is called on rank 0 alone.
-        network: a torch module to train in place, on batches of the env's observations. It is
-            `module(observations) -> (logits, value)`; or, for "recurrent" and "imitation",
-            `module(observations, state) -> (logits, value, state)`. Or a `NetworkConfig`.
-        settings: fields of the algorithm's config, such as `minutes`, `steps`, `seed`, `size`,
-            `boxes`, `levels`, `exclude`, `solution_moves`, `split`, `curriculum` and `jobs`. They
-            may also be given as keywords. Dotted names such as "network.channels" reach inside.
-            `curriculum` is "adaptive", "difficulty", "stages", "ge", None, or your own `Teacher`.
+        algorithm: "a2c", "ppo", "maskable-ppo", "dqn", "ddqn", "imitation", "exit" (Expert
+            Iteration), "forecast" or "recurrent"; or your subclass of a trainer in
+            `agents.algorithms`.
+        out: the path of the run folder. It must be new or empty, unless `resume` is set.
+        preset: the name of a group of settings to start from. `preset_config` returns its values.
+        resume: whether to continue the run in `out` from its last checkpoint. `minutes` is then the
+            time to add; without it, the run finishes its original budget. If the run began with
+            your own environment, network, trainer or teacher, pass it again.
+        progress: whether to show a progress bar.
+        settings: a dict of the settings to change, such as `minutes`, `steps`, `seed`, `size`,
+            `boxes`, `levels`, `exclude`, `solution_moves`, `split` and `jobs`. A dotted name such
+            as "network.channels" changes one field of a group. Each algorithm's page lists its
+            settings.
+        env: a function that returns a new environment, with any wrappers. That environment decides
+            the levels, the board size, the step limit, whether actions are moves or pushes, the
+            wrappers and, for algorithms that learn from reward, the reward.
+        callback: a function that is called with each row of the log, as a dict. If it returns
+            False, the run is saved and ends. With several processes, only rank 0 calls it.
+        **more_settings: settings given as keywords, as in `train("ppo", "run", minutes=5)`. The two
+            below also take objects of your own.
+
+    Keyword Args:
+        network: a `NetworkConfig`, or a torch module, which is trained in place on batches of the
+            environment's observations. A module is called as
+            `module(observations) -> (logits, value)`. For "recurrent" and "imitation" it may have
+            memory, as `module(observations, state) -> (logits, value, state)`.
+        curriculum: "adaptive", "difficulty", "stages", "ge", None, or your own `Teacher`.
 
     Returns:
-        The trained model, which is also saved in `out`.
+        The trained `Model`, which is also saved in `out`.
 
     Raises:
-        SokobanError: for a bad setting, a folder in use, or a wrapper that the algorithm cannot
-            honour; in each case before anything is written.
+        SokobanError: if a setting is bad, the folder is in use, or the algorithm cannot honour one
+            of the environment's wrappers. These are raised before anything is written.
         KeyboardInterrupt: after Ctrl-C, once a checkpoint has been saved.
     """
     settings = {**(settings or {}), **more_settings}

@@ -47,10 +47,26 @@ class Resources(NamedTuple):
 
 
 class Trainer:
-    """Holds the network, optimiser, task, levels, curriculum and random state.
+    """The base class of the trainers, which holds the network, optimiser, levels and curriculum.
 
-    A subclass says what to train on in `batches`, and how in `losses`. Modules and parameters that
-    it sets as attributes are trained, shared among the ranks, and kept in checkpoints.
+    To change an algorithm, subclass its trainer and pass the class to `train`, which creates the
+    instance. If you override `__init__`, pass its arguments on to `super().__init__`.
+
+    A torch module or parameter that you set as an attribute is trained along with the network. It
+    is kept equal in all processes and stored in checkpoints, but is not part of the saved model.
+
+    Args:
+        config: the run's settings, of the class that `preset_config` returns.
+        resources: what `train` hands over besides the settings, such as your module.
+
+    Attributes:
+        config: the run's settings, such as `config.learning_rate`.
+        network: the network that is trained. Your own module, if any, is `network.module`.
+        device: the `torch.device` that the network is on.
+        rng: the trainer's numpy random generator.
+        progress: the fraction of the budget that has been spent.
+        steps: the number of training steps so far, in the unit of the `steps` setting.
+        updates: the number of gradient steps so far.
     """
 
     algorithm = ""  # whose settings and presets it takes
@@ -84,7 +100,7 @@ class Trainer:
         self._average = WeightAverage()
         self.rng = np.random.default_rng(config.seed)
         self.steps = self.iterations = self.updates = 0
-        self.progress = 0.0  # the fraction of the budget that has been spent
+        self.progress = 0.0
         self.between_updates: Callable[[Callable[[], Row]], None] = lambda figures: None
 
     @property
@@ -120,15 +136,23 @@ class Trainer:
         )
 
     def batches(self) -> Iterator[tuple[Batch, int]]:
-        """One iteration's batches, each with the number of steps that it is worth on all ranks."""
+        """Yield one iteration's batches, each with the steps that it counts for on all ranks."""
         raise NotImplementedError
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """Weighted scalars, whose sum is minimised. One named `x` is logged as `x_loss`."""
+        """Compute the losses of one gradient step. Override this to change or add a loss.
+
+        Args:
+            batch: a `Batch`.
+
+        Returns:
+            A dict from names to scalar tensors, each already multiplied by its weight. The trainer
+            minimises their sum, and logs the one named `x` as `x_loss`.
+        """
         raise NotImplementedError
 
     def figures(self) -> Row:
-        """More for the log, at the end of an iteration."""
+        """Return a dict of further numbers for the log, at the end of an iteration."""
         return {}
 
     def iterate(self) -> Row:
@@ -151,7 +175,7 @@ class Trainer:
         return False
 
     def advance(self, progress: float) -> Row:
-        """What the loop calls, on every rank."""
+        """Run `iterate` at this fraction of the budget. The loop calls it on every rank."""
         self.progress = progress
         figures = self.iterate()
         self.iterations += not self.is_midway
@@ -195,11 +219,11 @@ class Trainer:
 
     @property
     def step_limit(self) -> int:
-        """Of validation: a user's env's, or else the usual one."""
+        """The move limit in validation, which is that of a user's env or else 120."""
         return (self.task.make_env and self.task.max_episode_steps) or MAX_EPISODE_STEPS
 
     def snapshot(self) -> Model:
-        """The network as it is now."""
+        """Return a `Model` with a copy of the network's current weights."""
         model = Model.of(self.network, self.network_config)
         if self.task.wrappers:
             model.about["wrappers"] = [wrapper.name for wrapper in self.task.wrappers]

@@ -169,7 +169,7 @@ def test_every_setting_is_described_and_a_mistyped_one_gets_the_nearest(tmp_path
         for preset in presets_of(algorithm):
             described = descriptions(preset_config(algorithm, preset))
             assert [name for name, text in described.items() if not text] == []
-    assert descriptions(preset_config("dqn"))["gamma"] == "the discount"
+    assert descriptions(preset_config("dqn"))["gamma"] == "The discount factor."
     for wrong, right in (("learning_rat", "learning_rate"), ("chanels", "network.channels")):
         with pytest.raises(SokobanError, match=f"did you mean {right}"):
             train("ppo", tmp_path, settings={wrong: 1})

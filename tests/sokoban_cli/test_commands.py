@@ -74,7 +74,7 @@ def test_the_standard_task_zips_and_descriptions(sokoban):
     status, _, err = sokoban("eval ppo.zip starter")
     assert (status, "evaluate(" in err) == (2, True)
     _, out, err = sokoban("train ppo --show --set gamma=0.5")
-    assert (json.loads(out)["gamma"], "gamma: the discount" in err) == (0.5, True)
+    assert (json.loads(out)["gamma"], "gamma: The discount" in err) == (0.5, True)
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")

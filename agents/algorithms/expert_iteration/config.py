@@ -21,25 +21,67 @@ class ExitConfig(TrainingConfig):
     network: NetworkConfig = field(default_factory=lambda: NetworkConfig(channels=48, blocks=4))
     curriculum: CurriculumSettings = field(default_factory=DifficultyCurriculum)
     learning_rate: float = 2.5e-3
-    search: SearchConfig = setting(_GUMBEL, "how self-play decides")
-    games_per_iteration: int = setting(128, "of self-play, before the network trains on them")
-    games_per_task: int = setting(64, "these share each forward pass")
-    max_actions: int = setting(40, "in one game")
-    give_up_below: float = setting(0.03, "end a game whose search value is this low")
-    hindsight: float = setting(0.0, "the share of lost games that are also relabelled as won")
-    samples_per_level: int = setting(50, "positions kept from one game, at most")
-    queue_size: int = setting(30_000, "the latest positions, from which batches are drawn")
-    reuse: float = setting(1.5, "states trained on for each new one")
-    batches: int | None = setting(None, "for each iteration, in place of `reuse`")
+    search: SearchConfig = setting(
+        _GUMBEL,
+        "The tree search that chooses the actions in self-play. Change one of its fields with a "
+        "dotted name, such as `search.simulations`.",
+    )
+    games_per_iteration: int = setting(
+        128, "The number of self-play games in each iteration, after which the network is trained."
+    )
+    games_per_task: int = setting(
+        64,
+        "The number of games that one process plays together. They share each forward pass of the "
+        "network.",
+    )
+    max_actions: int = setting(40, "The largest number of actions in one self-play game.")
+    give_up_below: float = setting(
+        0.03,
+        "A game ends as lost when the search's value, which lies from 0 to 1, falls below this.",
+    )
+    hindsight: float = setting(
+        0.0,
+        "The fraction of lost games that are also stored as wins, by moving the goals to where "
+        "the boxes stood at some point of the game.",
+    )
+    samples_per_level: int = setting(
+        50, "The largest number of positions that are kept from one game."
+    )
+    queue_size: int = setting(
+        30_000, "The number of recent positions in the replay buffer from which batches are drawn."
+    )
+    reuse: float = setting(
+        1.5, "The number of positions that are trained on for each new position from self-play."
+    )
+    batches: int | None = setting(
+        None,
+        "The number of gradient steps in each iteration (for `forecast`, in each of its three "
+        "phases). If it is set, it replaces `reuse`.",
+    )
     bootstrap: float = setting(
-        0.5, "the search's value as a share of the value target; the rest is outcome"
+        0.5,
+        "The weight of the search's value in the value target, from 0 to 1. The game's outcome "
+        "has the remaining weight.",
     )
-    unsolved_policy_weight: float = setting(0.0, "of the policy loss in lost games")
-    variation_length: int = setting(3, "forecast: actions of the principal variation to read")
+    unsolved_policy_weight: float = setting(
+        0.0,
+        "The weight in the policy loss of positions from lost games, from 0 to 1. Positions from "
+        "won games have weight 1.",
+    )
+    variation_length: int = setting(
+        3,
+        "The number of actions that the `forecast` network reads of the principal variation, "
+        "which is the line of play that the search visited most.",
+    )
     gate_levels: int = setting(
-        0, "self-play keeps its network until a new one beats it on this many levels"
+        0,
+        "The number of levels in a match between the newest network and the one that self-play "
+        "uses, which is replaced only if the newest wins. With 0, self-play always uses the "
+        "newest network.",
     )
-    gate_interval: int = setting(4, "iterations between such matches")
+    gate_interval: int = setting(
+        4, "The number of iterations between the matches of `gate_levels`."
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -56,14 +56,16 @@ def is_promoted(matches: list[tuple[int, int]]) -> bool:
 
 
 class ExpertIterationTrainer(Trainer):
-    """The `exit` algorithm. Subclass it to change `losses`, and pass the class to `train`.
+    """The trainer of "exit" and "forecast", which learns from self-play with tree search.
 
-    Besides what every `Batch` has, its batches have:
+    Subclass it to change `losses`, and pass the class to `train`, which then uses the presets of
+    "exit". Besides the attributes of every `Batch`, its batches have these:
 
     - `actions`: (n, k) the actions that the search considered, padded with -1.
-    - `policy`: (n, k) the search's probabilities for them.
+    - `policy`: (n, k) the search's probabilities for those actions.
     - `search_values`: (n,) the search's value of the state, from 0 to 1.
-    - `distances`: (n,) the actions that the game still took, or -1 if it was lost.
+    - `distances`: (n,) the number of actions from the state to the end of its game, or -1 if the
+      game was lost.
     """
 
     algorithm, values = "exit", "outcome"
@@ -108,7 +110,13 @@ class ExpertIterationTrainer(Trainer):
         return list(self.executor.map(play_games, tasks))
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The losses on the `policy`, `value` and `distance`."""
+        """Return the weighted losses on a `Batch`, as a dict of scalar tensors.
+
+        They are "policy" (the cross-entropy against the search's policy), "value" (the
+        cross-entropy against a mix of the game's outcome and the search's value) and "distance"
+        (the absolute error of the estimated distance, in games that were won). The outcome is
+        `1 - 0.01 * distances` in a game that was won, and otherwise 0.
+        """
         config, distances = self.config, batch.distances
         won, log_policy = distances > 0, log_policy_over(batch, self.network_config.masks)
         outcome = torch.where(won, 1 - STEP_COST * distances, 0).clamp(min=0)
@@ -192,6 +200,7 @@ class ExpertIterationTrainer(Trainer):
         return None
 
     def iterate(self) -> Row:
+        """Run self-play, training and any match. A long iteration takes several calls."""
         so_far = self._iteration = self._iteration or Iteration(self.config.rate_at(self.progress))
         while piece := self._next_piece(so_far):
             piece()
@@ -209,9 +218,11 @@ class ExpertIterationTrainer(Trainer):
 
     @property
     def is_midway(self) -> bool:
+        """Whether an iteration has begun and not yet ended."""
         return self._iteration is not None
 
     def state(self) -> dict[str, Any]:
+        """Return the state for a checkpoint, including the replay buffer."""
         return super().state() | {
             "queue": self._queue.state(),
             "best": self._best and self._best.weights,
@@ -219,6 +230,7 @@ class ExpertIterationTrainer(Trainer):
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Load what `state` returned."""
         super().restore(state)
         self._queue.restore(state["queue"])
         self._best = self.snapshot().with_weights(state["best"]) if state["best"] else None

@@ -17,28 +17,73 @@ from sokoban_env.specs import setting
 class ImitationConfig(TrainingConfig):
     """A step is one state trained on."""
 
-    expert: ExpertConfig = setting(ExpertConfig(), "who labels the states")
-    dataset: str | None = setting(None, "train on this file instead of labelling as training goes")
-    method: str = setting("imitation", "or improvement, dagger or exploration")
-    method_from: float = setting(0.2, "the share of the budget spent on plain imitation first")
-    levels_per_iteration: int = setting(200, "labelled at a time")
-    reuse: int = setting(1, "how often each labelled state is trained on")
-    shuffle_buffer: int = setting(50_000, "states wait here, so that a batch mixes many levels")
-    survival_weight: float = setting(1.0, "of the loss on which actions keep the level solvable")
-    value_weight: float = setting(0.3, "of the loss on the value")
-    distance_weight: float = setting(0.02, "of the loss on the distance to the goal")
-    asymmetry: float = setting(
-        0.3, "makes too long a guess of the distance cost more than too short a one"
+    expert: ExpertConfig = setting(
+        ExpertConfig(),
+        "The solver that labels states, and how the states are chosen. Change one of its fields "
+        "with a dotted name, such as `expert.kind`.",
     )
-    balance_distances: bool = setting(False, "let every distance to the goal count alike")
+    dataset: str | None = setting(
+        None,
+        "A file of labelled states from `sokoban label`. If it is given, the network trains on "
+        "it, and no new levels are labelled.",
+    )
+    method: str = setting(
+        "imitation",
+        "Which states are labelled. `imitation` takes the expert's solutions, and `improvement` "
+        "takes the policy's solution where that is shorter. `dagger` takes the states that the "
+        "policy visits, and `exploration` labels each of those with the shorter of the policy's "
+        "and the expert's way to the goal.",
+    )
+    method_from: float = setting(
+        0.2,
+        "The fraction of the budget that is spent on plain imitation before `method` takes over.",
+    )
+    levels_per_iteration: int = setting(
+        200, "The number of levels that are labelled in each iteration."
+    )
+    reuse: int = setting(1, "The number of times that each labelled state is trained on.")
+    shuffle_buffer: int = setting(
+        50_000,
+        "The number of labelled states that wait in a buffer from which batches are drawn, so "
+        "that a batch mixes many levels.",
+    )
+    survival_weight: float = setting(
+        1.0, "The weight of the loss for predicting which actions keep the level solvable."
+    )
+    value_weight: float = setting(0.3, "The weight of the value loss.")
+    distance_weight: float = setting(
+        0.02, "The weight of the loss for predicting the number of actions to the goal."
+    )
+    asymmetry: float = setting(
+        0.3,
+        "How much the distance loss prefers underestimates, from 0 to 1. An overestimate costs `1 "
+        "+ asymmetry` per action, and an underestimate `1 - asymmetry`.",
+    )
+    balance_distances: bool = setting(
+        False,
+        "Whether the distance loss is reweighted so that every distance to the goal in a batch "
+        "counts equally, however many states have it.",
+    )
 
-    envs: int = setting(64, "recurrent network: episodes played at once, over all jobs")
-    rollout: int = setting(8, "recurrent network: steps through which gradients flow")
+    envs: int = setting(
+        64,
+        "The number of episodes that are played in parallel, summed over all jobs. Only networks "
+        "with memory use it.",
+    )
+    rollout: int = setting(
+        8,
+        "The number of steps through which gradients flow back. Only networks with memory use it.",
+    )
     own_moves: tuple[float, float] = setting(
-        (0.2, 0.8), "recurrent network: how often it leads, at the start and at the end"
+        (0.2, 0.8),
+        "The probability that the network's own move is played instead of the expert's, as a "
+        "pair: its values at the start and at the end of training. Only networks with memory use "
+        "it.",
     )
     fatal_weight: float = setting(
-        1.0, "recurrent network: of the probability that it gives to fatal moves"
+        1.0,
+        "The weight of a loss on the probability given to moves that make the level unsolvable. "
+        "Only networks with memory use it.",
     )
 
     def __post_init__(self) -> None:

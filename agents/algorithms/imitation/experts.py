@@ -38,19 +38,36 @@ class ExpertConfig:
     __pydantic_config__ = STRICT
 
     kind: str = setting(
-        "exact", "or astar, or pddl; a level too large for a table falls back to A*"
+        "exact",
+        "The solver that labels states: `exact` (a table of every state's distance to the goal), "
+        "`astar` (A* search) or `pddl` (the Fast Downward planner). `exact` falls back to A* on a "
+        "level that is too large for a table.",
     )
-    states_per_level: int = setting(16, "at most")
+    states_per_level: int = setting(
+        16, "The largest number of labelled states that are kept from one level."
+    )
     noise: float = setting(
-        0.3, "exact: the chance of a random action that keeps the level solvable"
+        0.3,
+        "The probability that the `exact` expert plays a random action that keeps the level "
+        "solvable, instead of an optimal one.",
     )
     easy_share: float = setting(
-        0.1, "exact: the chance of keeping a state where little can go wrong"
+        0.1,
+        "The probability that the `exact` expert keeps an easy state: one that is close to the "
+        "goal, or in which no action loses the level.",
     )
-    dead_share: float = setting(0.05, "deadlocked states, as negatives for the value")
-    memory_mb: float = setting(256.0, "for the table or the search of one level")
-    iterations: int = setting(200_000, "of A*")
-    time_limit: float = setting(60.0, "of the PDDL planner")
+    dead_share: float = setting(
+        0.05,
+        "The approximate fraction of deadlocked states that are added, as negative examples for "
+        "the value.",
+    )
+    memory_mb: float = setting(
+        256.0, "The memory limit for the exact table of one level, in megabytes."
+    )
+    iterations: int = setting(200_000, "The largest number of iterations in one A* search.")
+    time_limit: float = setting(
+        60.0, "The time limit for one call of the PDDL planner, in seconds."
+    )
 
     def __post_init__(self) -> None:
         check_choice("expert.kind", self.kind, ("exact", "astar", "pddl"))

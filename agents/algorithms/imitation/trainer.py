@@ -30,14 +30,18 @@ def asymmetric_error(estimate: Tensor, target: Tensor, asymmetry: float) -> Tens
 
 
 class ImitationTrainer(Trainer):
-    """The `imitation` algorithm. Subclass it to change `losses`, and pass the class to `train`.
+    """The trainer of the "imitation" algorithm, which learns from states that a solver labels.
 
-    A network with memory is trained on rollouts, and any other on shuffled single states. Besides
-    what every `Batch` has, its batches have:
+    Subclass it to change `losses`, and pass the class to `train`. A network with memory is trained
+    on rollouts, and any other on shuffled single states. Besides the attributes of every `Batch`,
+    its batches have these:
 
-    - `distances`: (n,) the fewest actions to the goal, or -1 if the level is lost.
+    - `distances`: (n,) the number of actions to the goal, or -1 if the level can no longer be
+      solved. With the default, exact expert, it is the fewest possible.
     - `actions`: (n, k) the actions that were labelled, padded with -1.
-    - `outcomes`: (n, k) the distance after each of them; -1 if it loses, and -2 if unknown.
+    - `outcomes`: (n, k) the distance to the goal after each of those actions. It is -1 if the
+      action makes the level unsolvable, and -2 if the expert does not know.
+    - `starts`: (n,) whether the state is the first of its episode. Only rollouts have it.
     """
 
     algorithm, values, carries_memory = "imitation", "outcome", True
@@ -66,14 +70,23 @@ class ImitationTrainer(Trainer):
         )
 
     def check_wrappers(self) -> None:
+        """Also refuse observations that depend on earlier steps, unless the network has memory."""
         super().check_wrappers()
         self.task.check_fits(self.network.reads_boards, sees_episodes=self.network.has_memory)
 
     def batches(self) -> Iterator[tuple[Batch, int]]:
+        """Yield one iteration's batches of labelled states."""
         return iter(self._source)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The losses on the policy, value, distance and survival; with memory, also `fatal`."""
+        """Return the weighted losses on a `Batch`, as a dict of scalar tensors.
+
+        They are "policy" (the negative log of the total probability of the best actions), "value"
+        (the cross-entropy against `1 - 0.01 * distances`, or 0 in an unsolvable state) and
+        "distance" (the error of the estimated distance). A network that predicts which actions keep
+        the level solvable also has "survival". One with memory also has "fatal", the probability
+        that it gives to moves that make the level unsolvable.
+        """
         config, distances, outcomes = self.config, batch.distances, batch.outcomes
         alive, listed = distances > 0, batch.actions >= 0
         best = listed & (outcomes == distances[:, None] - 1)
@@ -100,6 +113,7 @@ class ImitationTrainer(Trainer):
         return losses
 
     def figures(self) -> Row:
+        """Return the iteration's solve rate, if any games were played."""
         return self._source.figures()
 
     @torch.no_grad()
@@ -112,8 +126,10 @@ class ImitationTrainer(Trainer):
         return self.losses(batch)["policy"].item()
 
     def state(self) -> dict[str, Any]:
+        """Return the state for a checkpoint, including the shuffle buffer."""
         return super().state() | self._source.state()
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Load what `state` returned."""
         super().restore(state)
         self._source.restore(state)

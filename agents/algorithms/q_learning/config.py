@@ -20,22 +20,46 @@ class DDQNConfig(DQNConfig):
     curriculum: CurriculumSettings = None
     gamma: float = 0.97
     n_steps: int = 1
-    tau: float = setting(0.01, "after each gradient step the target keeps 1 - tau of itself")
+    tau: float = setting(
+        0.01,
+        "The fraction of the way that the target network moves towards the trained network after "
+        "each gradient step.",
+    )
     train_freq: int = 1
     level_repeats: int = 2
-    exploration: str = setting("boltzmann", "epsilon, boltzmann or ucb1")
-    temperature: float = setting(0.01, "of boltzmann, on the scale of the reward")
-    ucb_constant: float = setting(2.0, "higher explores more")
-    augment_batches: bool = setting(True, "give each replayed step a random symmetry and placement")
+    exploration: str = setting(
+        "boltzmann",
+        "How the agent explores: `epsilon` (epsilon-greedy), `boltzmann` (sampling from a softmax "
+        "of the Q-values) or `ucb1` (a bonus for actions that were seldom tried in the state).",
+    )
+    temperature: float = setting(
+        0.01,
+        "The softmax temperature of `boltzmann` exploration, in units of reward. Higher values "
+        "explore more.",
+    )
+    ucb_constant: float = setting(
+        2.0, "The constant in the bonus of `ucb1` exploration. Higher values explore more."
+    )
+    augment_batches: bool = setting(
+        True,
+        "Whether each transition drawn from the replay buffer is randomly rotated, reflected and "
+        "placed on the board.",
+    )
     expert_after_failure: bool = setting(
-        True, "add a solution to the buffer after each failed episode"
+        True,
+        "Whether a solver's solution of the level is added to the replay buffer after each failed "
+        "episode.",
     )
     pretrain_share: float = setting(
-        0.6, "of the budget, spent first on regression to expert Q-values"
+        0.6,
+        "The fraction of the budget that is first spent on pre-training, in which the network is "
+        "fitted to Q-values from an exact solver. 0 turns pre-training off.",
     )
     learning_rate: float = 2e-3
     interaction_rate_factor: float = setting(
-        0.2, "after pre-training the learning rate is scaled by this"
+        0.2,
+        "The factor by which the learning rate is multiplied after pre-training. It has no effect "
+        "without pre-training.",
     )
 
     def __post_init__(self) -> None:

@@ -36,31 +36,74 @@ class RecurrentConfig(TrainingConfig):
     validation_levels: int = 100
     learning_rate: float = 2.5e-3
     decay_share: float = 0.6
-    envs: int = setting(64, "played at once, over all jobs")
-    rollout: int = setting(8, "steps of each env for one update, through which gradients flow")
-    reward: Reward | str = setting(_REWARD, "a preset's name, or a Reward")
-    reward_scale: float | None = setting(None, "by default, what makes a solve pay at most 1")
-    max_episode_steps: int = setting(100, "moves before a training episode is cut")
-    gamma: float = setting(0.985, "the discount")
-    gae_lambda: float = setting(0.85, "higher trusts rewards more, and the value less")
-    value_weight: float = setting(15.0, "of the value's error")
+    envs: int = setting(
+        64, "The number of environments that are played in parallel, summed over all jobs."
+    )
+    rollout: int = setting(
+        8,
+        "The number of steps that each environment takes for one update. Gradients flow back "
+        "through all of them.",
+    )
+    reward: Reward | str = setting(
+        _REWARD,
+        "The reward function: a `Reward`, or the name of a reward preset such as `boxoban` or "
+        "`sparse`.",
+    )
+    reward_scale: float | None = setting(
+        None,
+        "The factor by which rewards are multiplied for training. `None` scales them so that "
+        "solving a level pays at most 1.",
+    )
+    max_episode_steps: int = setting(
+        100, "The number of moves after which a training episode is truncated."
+    )
+    gamma: float = setting(0.985, "The discount factor.")
+    gae_lambda: float = setting(
+        0.85,
+        "The lambda of generalised advantage estimation, from 0 to 1. Higher values rely more on "
+        "observed rewards and less on the value estimate.",
+    )
+    value_weight: float = setting(15.0, "The weight of the value loss.")
     drift_weight: float = setting(
-        6.0, "of the mean value's distance from its recent average, which keeps it from swinging"
+        6.0,
+        "The weight of a loss that holds the mean value estimate near its recent average, which "
+        "keeps it from swinging. 0 turns it off.",
     )
     plan_weight: float = setting(
-        10.0, "of predicting where boxes and player will go, for networks that work on each cell"
+        10.0,
+        "The weight of an auxiliary loss for predicting the directions in which a box and the "
+        "player will next leave each cell. It applies only to built-in networks that have "
+        "features on each cell. 0 turns it off.",
     )
     entropy: tuple[float, float] = setting(
-        (0.22, 0.1), "the weight of the policy's entropy, at the start and at the end"
+        (0.22, 0.1),
+        "The weight of the entropy bonus, as a pair: its values at the start and at the end of "
+        "training. It changes linearly in between.",
     )
-    give_up_below: float = setting(0.05, "a value so low that the level counts as lost")
-    give_up_chance: float = setting(0.25, "of cutting an episode, on each step with so low a value")
+    give_up_below: float = setting(
+        0.05,
+        "The value estimate below which a level counts as lost, so that the agent may give up and "
+        "end the training episode. It never gives up under a reward with a cost for each step.",
+    )
+    give_up_chance: float = setting(
+        0.25,
+        "The probability of giving up on each step whose value estimate is below `give_up_below`. "
+        "0 turns giving up off.",
+    )
     give_up_most: float = setting(
-        0.01, "the largest share of envs that give up on one step, lest a dip of the value end all"
+        0.01,
+        "The largest fraction of the environments that give up on one step, on average. It keeps "
+        "a passing dip of the value estimate from ending every episode.",
     )
-    give_up_from: int = setting(100, "updates, before which the value means nothing")
+    give_up_from: int = setting(
+        100,
+        "The number of updates before the agent may give up, since an untrained value estimate "
+        "means nothing.",
+    )
     retry: float = setting(
-        0.0, "without a curriculum: the chance that a failed level is played again"
+        0.0,
+        "The probability that a failed level is played again. It applies only when there is no "
+        "curriculum.",
     )
 
     def __post_init__(self) -> None:

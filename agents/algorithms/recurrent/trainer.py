@@ -36,16 +36,19 @@ def advantages(
 
 
 class RecurrentTrainer(Trainer):
-    """The `recurrent` algorithm. Subclass it to change `losses`, and pass the class to `train`.
+    """The trainer of the "recurrent" algorithm, an actor-critic that learns from reward alone.
 
-    Besides what every `Batch` has, its batches have these, of the shape (n,) unless noted:
+    Subclass it to change `losses`, and pass the class to `train`. Each batch is one rollout.
+    Besides the attributes of every `Batch`, it has these, of shape (n,) unless noted:
 
-    - `actions` and `rewards`: the move that was sampled in the state, and what it was paid.
-    - `advantages` and `returns`: of the rewards times `reward_scale`, by generalised advantage
-      estimation. They are not normalised.
-    - `next_boards`: (n, height, width), after the move and before any reset.
-    - `starts`: whether the state is an episode's first.
-    - `ended` and `terminated`: whether the move ended the episode, and whether by the rules.
+    - `actions`: the move that was sampled in each state.
+    - `rewards`: the reward for that move.
+    - `advantages` and `returns`: from generalised advantage estimation, on the rewards times
+      `reward_scale`. They are not normalised.
+    - `next_boards`: (n, height, width) the board after the move, and before any reset.
+    - `starts`: whether the state is the first of its episode.
+    - `ended`: whether the episode ended with the move, for any reason.
+    - `terminated`: whether it ended by the rules, rather than by the step limit or by giving up.
     """
 
     algorithm, values, carries_memory = "recurrent", "return", True
@@ -67,6 +70,7 @@ class RecurrentTrainer(Trainer):
             self.rollouts.env.call("set_difficulty", None, config.retry)
 
     def check_wrappers(self) -> None:
+        """Refuse wrappers that change actions, if the network plays with masks."""
         if self.network_config.masks:
             self.task.refuse([ACTIONS], "the network's masks go by the plain rules")
 
@@ -77,7 +81,12 @@ class RecurrentTrainer(Trainer):
         return np.asarray(looks_lost & (self.rng.random(len(values)) < chance * may_give_up))
 
     def collect(self) -> dict[str, Array]:
-        """Play one rollout, and work out its advantages."""
+        """Play one rollout in all environments, and compute its advantages and returns.
+
+        Returns:
+            A dict of numpy arrays of shape (steps, envs, ...). Each becomes an attribute of the
+            batch, so an override can add targets of its own.
+        """
         config, played = self.config, []
         for _ in range(config.rollout):
             logits, value = self.rollouts.forward()
@@ -96,10 +105,17 @@ class RecurrentTrainer(Trainer):
         return steps | {"advantages": gains, "returns": gains + values[:-1]}
 
     def batches(self) -> Iterator[tuple[Batch, int]]:
+        """Yield a batch for each rollout of one iteration."""
         return self.rollouts.batches(self.collect)
 
     def losses(self, batch: Batch) -> dict[str, Tensor]:
-        """The actor-critic's losses: `policy`, `value` and `entropy`; `drift` and `plan` if on."""
+        """Return the weighted losses on a `Batch`, as a dict of scalar tensors.
+
+        They are "policy" (the policy gradient, with normalised advantages), "value" (the squared
+        error against the returns) and "entropy" (the negative entropy of the policy). There is also
+        "drift" unless `drift_weight` is 0, and "plan" unless `plan_weight` is 0 or the network has
+        no features on each cell.
+        """
         log_policy, gains = batch.logits.log_softmax(1), batch.advantages
         taken = log_policy.gather(1, batch.actions[:, None])[:, 0]
         normalised = (gains - gains.mean()) / (gains.std(correction=0) + 1e-6)
@@ -118,8 +134,10 @@ class RecurrentTrainer(Trainer):
         return losses
 
     def figures(self) -> Row:
+        """Return the solve rate and mean length of the iteration's episodes."""
         return self.rollouts.figures()
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Load a checkpoint's state, and start new episodes."""
         super().restore(state)
         self.rollouts.restart()

@@ -28,19 +28,51 @@ _TREE_DECISIONS = 3  # a tree holds the simulations of this many decisions
 class SearchConfig:
     __pydantic_config__ = STRICT
 
-    simulations: int = setting(256, "for each decision")
-    selection: str = setting(
-        "puct", "or gumbel, which improves the policy even with few simulations"
+    simulations: int = setting(
+        256, "The number of search simulations for each action that is played."
     )
-    exploration: float = setting(2**-0.5, "puct's c")
-    leaf_batch: int = setting(1, "leaves of one game that wait to be evaluated together")
-    stochastic: bool = setting(False, "puct: draw by visits; gumbel: add its noise")
-    dirichlet_share: float = setting(0.0, "of the root's prior, which noise replaces")
-    dirichlet_alpha: float = setting(0.5, "lower makes that noise favour fewer actions")
-    considered: int = setting(4, "gumbel: root actions in the first round of halving")
-    value_scale: float = setting(0.3, "gumbel: how much values count beside the prior")
-    stop_when_solved: bool = setting(False, "end a search as soon as it meets a solved state")
-    prune_deadlocks: bool = setting(True, "leave out actions that fail the quick deadlock tests")
+    selection: str = setting(
+        "puct",
+        "How the search chooses which action to try: `puct` (AlphaZero's rule), or `gumbel` "
+        "(Gumbel selection with sequential halving), which improves the policy even with few "
+        "simulations.",
+    )
+    exploration: float = setting(
+        2**-0.5, "The exploration constant c of `puct` selection. Higher values explore more."
+    )
+    leaf_batch: int = setting(
+        1,
+        "The number of leaves of one game's tree that are collected and then evaluated by the "
+        "network together.",
+    )
+    stochastic: bool = setting(
+        False,
+        "Whether the action that is played is random. `puct` then samples it in proportion to the "
+        "visit counts, and `gumbel` adds Gumbel noise at the root.",
+    )
+    dirichlet_share: float = setting(
+        0.0, "The fraction of the root's prior probabilities that is replaced by Dirichlet noise."
+    )
+    dirichlet_alpha: float = setting(
+        0.5,
+        "The concentration of the Dirichlet noise. Lower values put the noise on fewer actions.",
+    )
+    considered: int = setting(
+        4,
+        "The number of actions at the root that `gumbel` selection tries in its first round of "
+        "halving.",
+    )
+    value_scale: float = setting(
+        0.3,
+        "How much the actions' values count against their prior probabilities in `gumbel` "
+        "selection.",
+    )
+    stop_when_solved: bool = setting(
+        False, "Whether a search ends as soon as it reaches a solved state."
+    )
+    prune_deadlocks: bool = setting(
+        True, "Whether the search leaves out actions that the quick deadlock tests prove fatal."
+    )
 
     def __post_init__(self) -> None:
         check_choice("selection", self.selection, ("puct", "gumbel"))
