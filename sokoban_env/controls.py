@@ -11,33 +11,68 @@ from sokoban_env.sources.supply import LevelSupply
 
 
 class LevelControls:
-    """In a vector env, these act on every env. A change takes effect at each env's next reset."""
+    """The methods that control which levels are played, for both the single and the vector env.
+
+    In a vector env they act on every env. A change takes effect at each env's next reset.
+    """
 
     supply: LevelSupply
 
     @property
     def stage(self) -> int | None:
-        """The stage from `stage=` or `set_stage`, if any. In a vector env, the first env's."""
+        """The stage that `stage=` or `set_stage` chose, or None.
+
+        In a vector env, this is the first env's stage.
+        """
         return self.supply.stage
 
     def set_stage(self, stage: int) -> None:
-        """Generate at this curriculum stage, from 1 to 100."""
+        """Generate levels at a stage of :class:`Curriculum`, from the next episode on.
+
+        This replaces an earlier `set_difficulty`.
+
+        Args:
+            stage: from 1 (the easiest levels) to 100.
+
+        Raises:
+            SokobanError: if the env has `levels` or a `curriculum`, or if it has `solution_moves`
+                or `solution_pushes` and the stage is below 100.
+        """
         self.supply.set_stage(stage, self.supply.slots)
 
     def set_difficulty(self, moves: int | None, retry: float = 0.0) -> None:
-        """Start between half of `moves` and `moves` from the goal. None ends this.
+        """Limit the length of the levels' shortest solutions, from the next episode on.
 
-        A level that was not solved is played again with the chance `retry`.
+        :class:`DifficultyCurriculum` calls this. With `levels`, the env keeps each level's walls
+        and goals, and moves the start closer to the goal. A level that is easy enough already, has
+        spare boxes or is too large to search is played as it is.
+
+        Args:
+            moves: levels need between half this many moves and this many. None removes the limit.
+                If the env has `solution_moves` or `solution_pushes`, this counts in the same unit,
+                and the difficulty stops rising at that range.
+            retry: the probability that a level is played again after an episode fails on it.
+
+        Raises:
+            SokobanError: if the env has a `curriculum`.
         """
         self.supply.set_difficulty(moves, retry, self.supply.slots)
 
     def set_level_weights(self, weights: Sequence[float] | Array | None) -> None:
-        """Draw each of `levels` in proportion to its weight. None makes them equal again."""
+        """Change how often each of `levels` is drawn, from the next episode on.
+
+        Args:
+            weights: one number of at least 0 for each of `levels`. A level is drawn with a
+                probability proportional to its weight. None makes all equally likely again.
+
+        Raises:
+            SokobanError: if the env has no `levels`, or the weights are invalid or all 0.
+        """
         self.supply.set_weights(weights)
 
     @property
     def curriculum(self) -> LevelFeed | None:
-        """The running curriculum, if the env was made with `curriculum=`."""
+        """The :class:`LevelFeed` that runs the env's `curriculum`, or None if it has none."""
         return self.supply.curriculum
 
     def _own_curriculum(self) -> LevelFeed:
@@ -46,9 +81,25 @@ class LevelControls:
         return self.curriculum
 
     def save_curriculum(self, path: PathLike, overwrite: bool = False) -> None:
-        """Write the curriculum's state to a file, in numpy's .npz format."""
+        """Write the state of the env's `curriculum` to a file, in numpy's .npz format.
+
+        The file holds neither the curriculum's settings nor the episodes in progress.
+
+        Args:
+            path: the file to write.
+            overwrite: whether to replace a file that exists.
+
+        Raises:
+            SokobanError: if the env has no curriculum, its teacher has no `state_dict` method, or
+                the file exists and `overwrite` is False.
+        """
         save_state(path, self._own_curriculum().state_dict(), overwrite)
 
     def load_curriculum(self, path: PathLike) -> None:
-        """Go on from what `save_curriculum` wrote. A file that does not fit changes nothing."""
+        """Restore the env's `curriculum` from a file that `save_curriculum` wrote.
+
+        Raises:
+            SokobanError: if the env has no curriculum, or the file is missing, damaged or for
+                another board size. The curriculum is then unchanged.
+        """
         self._own_curriculum().load_state_dict(load_state(path))

@@ -81,6 +81,13 @@ class Drawing(gym.Env[Any, Any]):
         raise NotImplementedError
 
     def render(self) -> Any:
+        """Draw the current board, in the `render_mode` that the env was made with.
+
+        Returns:
+            A (height, width, 3) uint8 image for "rgb_array", or the board as XSB text for "ansi".
+            For "human" it updates a window and returns None. Without a render mode it does nothing
+            and returns None.
+        """
         if self.render_mode == "human":
             self._window = self._window or Window()
             self._window.show(self._frame())
@@ -90,6 +97,7 @@ class Drawing(gym.Env[Any, Any]):
         return None
 
     def close(self) -> None:
+        """Close the window, if one is open."""
         if self._window:
             self._window.close()
             self._window = None
@@ -99,47 +107,83 @@ class Drawing(gym.Env[Any, Any]):
 
 
 class SokobanEnv(Drawing, LevelControls):
-    """Push boxes until every goal holds one.
+    """Sokoban as a Gymnasium environment: push boxes until every goal holds one.
 
-    Actions: `Discrete(4)`: 0 up, 1 right, 2 down, 3 left. Walking into a box pushes it.
+    Create it with `gym.make("Sokoban-v0", ...)`, which passes its keyword arguments on to this
+    class, and reach the methods below through `env.unwrapped`. By default each episode is played on
+    a newly generated 10x10 level with four boxes.
 
-    Observations, uint8 or text:
-        "propositions": (height, width, 4) isFree, isBox, isGoal, isPlayer; a wall is all zeros.
-        "planes": (4, height, width) wall, box, player, goal.
-        "rgb": (height * tile_size, width * tile_size, 3).
-        "text": a string, for language models.
+    **Actions.** The space is `Discrete(4)`: 0 is up, 1 right, 2 down and 3 left. Walking into a box
+    pushes it. A blocked move changes nothing, but counts as a step.
 
-    Rewards: by default -0.1 a step, +1 for a box onto a goal, -1 for one off, +10 for solving.
+    **Observations.** The `observation` argument chooses one of four kinds. The arrays are uint8,
+    and row 0 is the top.
 
-    End: terminated when every goal holds a box, which `info["is_success"]` repeats. `gym.make`
-    truncates after `max_episode_steps`, 120 by default.
+    - "propositions" has the shape (height, width, 4). The channels are 1 where a cell is not a wall
+      (isFree), holds a box (isBox), is a goal (isGoal), and holds the player (isPlayer). A wall is
+      all zeros.
+    - "planes" has the shape (4, height, width), with one plane of 0 and 1 each for walls, boxes,
+      the player and goals.
+    - "rgb" is an image of the shape `(height * tile_size, width * tile_size, 3)`.
+    - "text" is a string, for language models.
 
-    Info: "is_success"; "level_id", a number that identifies the episode's level; and with a
-    curriculum that has figures, those under "curriculum".
+    **Rewards.** By default each step gives -0.1, plus 1 for pushing a box onto a goal, -1 for
+    pushing one off, and 10 for solving the level.
 
-    Reset options: `{"level": text or Level}`, or `{"index": i}` to choose among `levels`.
+    **End of an episode.** It terminates when every goal holds a box. `gym.make` adds a time limit,
+    which truncates it after `max_episode_steps` steps (120 by default).
+
+    **Info.** `reset` and `step` return a dict with these keys:
+
+    - "is_success" says whether every goal holds a box. It is False after a reset.
+    - "level_id" is a number that identifies the episode's level; see :func:`~sokoban_env.level_id`.
+    - "curriculum" is a dict of the curriculum's statistics. It is there only if the env has a
+      `curriculum` that reports some.
 
     Args:
-        size: (height, width) with the outer wall, each a number or a (low, high) range. With
-            `levels`, the size to pad to; the default fits the largest.
-        boxes: a number or a (low, high) range.
-        style: "default", or "puzzle" for tight rooms like those that people make.
-        stage: a curriculum stage from 1 to 100. The default is the hardest.
-        generator: a `LevelGenerator`, for its other settings.
-        solution_moves, solution_pushes: a (low, high) range for a level's fewest moves or pushes.
-        starts_per_room: with such a range, take this many levels from each room, which is cheaper.
-        split: "train", "valid" or "test", which never share a level.
-        levels: a file, folder, zip, collection name or sequence of levels to draw from at random.
-        exclude: levels never to start from, under any symmetry or placement.
-        level_weights: one number for each of `levels`, which is drawn in proportion to it.
-        curriculum: "adaptive", an `AdaptiveCurriculum`, or a `Teacher` of your own. It chooses each
-            episode's level, and hears how the episode went at the next reset.
-        observation: see above.
-        tile_size: pixels a cell in "rgb" observations.
-        text_layout: of "text" observations: "grid", "spaced", "coordinates" or "both".
-        symbols: of "text" observations: "xsb", "llm", "numeric", or your own.
-        reward: a preset's name, a `Reward`, or a function of a `Transition`.
-        render_mode: "human", "rgb_array" or "ansi".
+        size: the board's (height, width), including the outer wall. Each is a number, or a (low,
+            high) range to draw from. The default is (10, 10). With `levels`, this is the size to
+            which the levels are padded with walls, and the default fits the largest.
+        boxes: the number of boxes in a generated level, or a (low, high) range.
+        style: "default", or "puzzle" for tight rooms like those that people design.
+        stage: a stage of :class:`Curriculum`, from 1 (the easiest levels) to 100. The default is
+            the hardest.
+        generator: a :class:`LevelGenerator`, for the settings that have no argument here. Arguments
+            such as `size` and `boxes` override its own.
+        solution_moves: generate levels whose shortest solution has this many moves. It is a number,
+            a (low, high) range, or (low, None) for no upper limit.
+        solution_pushes: the same, counted in pushes. Give at most one of the two.
+        starts_per_room: take up to this many levels from each generated room, which is cheaper. It
+            needs `solution_moves`, `solution_pushes` or the "puzzle" style.
+        split: "train", "valid" or "test", to play only the levels of that split. Two splits never
+            share a level. This also filters `levels`.
+        levels: fixed levels to draw from at random, in place of generated ones. It takes a file,
+            folder, zip or collection name as :func:`load_levels` does, a :class:`Level`, XSB text,
+            or a sequence of these. Of the arguments above, only `size` and `split` can be combined
+            with it.
+        exclude: levels that must never be drawn, even rotated, mirrored or shifted, such as your
+            test levels. It takes the same forms as `levels`.
+        level_weights: one number for each of `levels`. A level is drawn with a probability
+            proportional to its weight.
+        curriculum: "adaptive", an :class:`AdaptiveCurriculum`, or a :class:`Teacher` of your own.
+            It chooses each episode's level, and is told the episode's outcome at the next reset.
+        observation: "propositions", "planes", "rgb" or "text", as described above.
+        tile_size: the side of one cell in pixels, for "rgb" observations.
+        text_layout: the form of "text" observations. "grid" has one character for each cell, and
+            "spaced" puts spaces between them. "coordinates" lists the (row, column) of the walls,
+            goals, boxes and player. "both" gives the grid, and then the coordinates of all but the
+            walls.
+        symbols: the characters of "text" observations: "xsb" (see :class:`Level`), "llm",
+            "numeric", or your own, in the forms that :func:`load_levels` takes.
+        reward: a :class:`Reward`, a function from a :class:`Transition` to a number, or the name of
+            a preset: "boxoban", "scaled", "literal", "tabular", "clipped", "matching" or "sparse".
+        render_mode: None, "human" (a window), "rgb_array" or "ansi" (text).
+
+    Attributes:
+        shape: the (height, width) of the env's boards.
+
+    Raises:
+        SokobanError: if an argument is invalid, or two cannot be combined.
     """
 
     def __init__(
@@ -200,6 +244,21 @@ class SokobanEnv(Drawing, LevelControls):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Start a new episode.
+
+        Args:
+            seed: an integer that determines the levels of this episode and of later ones.
+            options: a dict that chooses this episode's level. `{"level": level}` plays a
+                :class:`Level` or XSB text, padded with walls to the env's size. `{"index": i}`
+                plays `levels[i]`. Without options, the env chooses.
+
+        Returns:
+            The first observation and the info dict.
+
+        Raises:
+            SokobanError: if an option is unknown, both are given, the index is not one of `levels`,
+                or the level is invalid or larger than the env.
+        """
         supply, choice = self.supply, self.supply.choice(options or {})
         super().reset(seed=seed)
         if supply.curriculum:
@@ -220,7 +279,7 @@ class SokobanEnv(Drawing, LevelControls):
         return start
 
     def start_from(self, board: Array) -> tuple[Array, dict[str, Any]]:
-        """The heart of `reset`, for a valid board of the env's shape."""
+        """Start an episode on a valid board of the env's shape, without drawing a level."""
         self._start, self._board, self._is_paid = board, board.copy(), False
         self._player, self._empty_goals = survey(self._board.reshape(-1))
         self._steps, self._return = 0, 0.0
@@ -228,9 +287,10 @@ class SokobanEnv(Drawing, LevelControls):
 
     @contextmanager
     def same_level(self) -> Iterator[None]:
-        """For wrappers: a level given to `reset` within this is the current one in another form.
+        """Within this context, treat a level given to `reset` as the current one, transformed.
 
-        It keeps that level's id and index, and its outcome counts for that level.
+        Wrappers such as `RandomSymmetry` use it. The episode keeps the current level's id and
+        index, and its outcome counts for that level.
         """
         before, self._is_same_level = self._is_same_level, True
         try:
@@ -239,6 +299,20 @@ class SokobanEnv(Drawing, LevelControls):
             self._is_same_level = before
 
     def step(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Move the player by one cell, and push a box if one is in the way.
+
+        Args:
+            action: 0 for up, 1 for right, 2 for down or 3 for left.
+
+        Returns:
+            `(observation, reward, terminated, truncated, info)`. `terminated` is True when every
+            goal holds a box. The env itself never truncates; the time limit that `gym.make` adds
+            does.
+
+        Raises:
+            SokobanError: if the action is not an integer from 0 to 3.
+            gymnasium.error.ResetNeeded: if `reset` has not been called.
+        """
         direction = check_action(action, 4)
         if self._start is None:
             raise gym.error.ResetNeeded("call reset before step")
@@ -271,39 +345,51 @@ class SokobanEnv(Drawing, LevelControls):
 
     @property
     def board(self) -> Array:
-        """A copy of the (height, width) cell flags; see `sokoban_env.rules`."""
+        """A copy of the current board, as the array that :attr:`Level.board` describes."""
         return self._board.copy()
 
     @property
     def level(self) -> Level:
-        """The level that this episode started from."""
+        """The :class:`Level` that this episode started from."""
         if self._start is None:
             raise gym.error.ResetNeeded("call reset first")
         return self._start if isinstance(self._start, Level) else Level.from_board(self._start)
 
     @property
     def level_index(self) -> int:
-        """Where that level stands in `levels`; -1 if it is not from there."""
+        """The index of this episode's level in `levels`, or -1 if it is not from there."""
         return int(self.supply.indices[0])
 
     @property
     def level_id(self) -> int:
-        """The number that identifies that level, as in `info`; see `sokoban_env.level_id`."""
+        """The number that identifies this episode's level, as in `info["level_id"]`."""
         return self._level_id
 
     def set_next_level(self, level: Level | str | int | None) -> None:
-        """Play a `Level`, XSB text or an index into `levels` next, once. None takes that back.
+        """Choose the level of the next episode only.
 
-        Unlike a reset option, this also reaches the automatic resets of a vector env.
+        Unlike a reset option, this also applies to the automatic resets of a vector env.
+
+        Args:
+            level: a :class:`Level`, XSB text or an index into `levels`. None cancels an earlier
+                choice.
         """
         self.supply.set_next_levels({0: level})
 
     def get_state(self) -> State:
-        """Snapshot the board, for search. Wrappers' state, such as the step count, is not in it."""
+        """Return a small, hashable snapshot of the board, which `set_state` can restore.
+
+        This is meant for tree search. The state of wrappers, such as the time limit's step count,
+        is not included; `copy.deepcopy(env)` keeps that too.
+        """
         return State(self._board.tobytes(), self._player, self._empty_goals)
 
     def set_state(self, state: State) -> Array:
-        """Go back to a snapshot from an env of this size, and return its observation."""
+        """Restore a snapshot of the board, and return its observation.
+
+        Args:
+            state: the result of `get_state`, from this env or another of the same size.
+        """
         self._board = check_state(state, self.shape)
         self._player, self._empty_goals = state.player, state.empty_goals
         self._is_paid = state.empty_goals == 0
@@ -312,11 +398,14 @@ class SokobanEnv(Drawing, LevelControls):
         return self.observer(self._board)
 
     def stand_still(self) -> None:
-        """Make the next step leave the board alone: for wrappers whose actions can do nothing."""
+        """Make the next step ignore its action. Wrappers use this for actions that do nothing."""
         self._standing_still = True
 
     def get_keys_to_action(self) -> dict[tuple[int, ...], int]:
-        """The arrows and WASD, for `gymnasium.utils.play.play(env, wait_on_player=True)`."""
+        """Return a dict that maps the arrow keys and WASD to actions.
+
+        `gymnasium.utils.play.play(env, wait_on_player=True)` uses it to let you play.
+        """
         keys = (*_ARROW_KEYS, *b"wdsa")
         return {(key,): number % 4 for number, key in enumerate(keys)}
 

@@ -8,19 +8,23 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\ud
 
 
 class SokobanError(ValueError):
-    """Bad input. The message names the cause and, where there is one, the place."""
+    """The error for bad input, and the base class of the package's other errors.
+
+    It is a `ValueError`. The message names the cause and, where there is one, the place, such as a
+    file and line.
+    """
 
 
 class LevelError(SokobanError):
-    """A board or a level file cannot be used."""
+    """A :class:`SokobanError` for a board or a level file that cannot be used."""
 
 
 class GenerationError(SokobanError):
-    """The generator's settings admit no level."""
+    """A :class:`SokobanError` raised when no level can be generated with the given settings."""
 
 
 class LevelWarning(UserWarning):
-    """Part of a level file was unusable or had to be guessed; the rest loaded."""
+    """A warning that part of a level file was unusable or had to be guessed. The rest loaded."""
 
 
 def printable(text: str) -> str:

@@ -16,10 +16,26 @@ from sokoban_env.specs import from_fields, setting
 
 @dataclass(frozen=True)
 class Reward:
-    """A reward made of terms; None leaves a term out.
+    """A reward function built from constant terms. Pass one as an env's `reward`.
 
-    If `additive`, `step` and all terms that apply add up. Otherwise the first that applies is
-    paid, in the order of the fields, and `step` if none does. `matching` is always added.
+    For example, `Reward(step=-0.01, solved=1)` gives -0.01 for each step, and 1 more for the step
+    that solves the level. A term that is None is left out.
+
+    Attributes:
+        step: the reward for every step.
+        solved: the reward for the step that solves the level. It is given once in an episode.
+        box_on_goal: the reward for pushing a box onto a goal. A push from one goal to another
+            counts neither as this nor as `box_off_goal`.
+        box_off_goal: the reward for pushing a box off a goal.
+        deadlock: the reward for every step after which the quick deadlock tests prove the level
+            unsolvable; see :class:`~sokoban_env.deadlocks.DeadlockDetector`.
+        no_effect: the reward for a blocked move.
+        matching: a factor on the total Manhattan distance from the goals to the boxes after the
+            step, with each goal paired with a box so that the total is smallest. Walls are ignored.
+            This term is always added, whatever `additive` is.
+        additive: if True, the reward is the sum of `step` and all terms that apply. If False, it is
+            the first term that applies, in the order from `solved` to `no_effect`, or `step` if
+            none does.
     """
 
     step: float = setting(0.0, "for every step")
@@ -32,6 +48,7 @@ class Reward:
     additive: bool = setting(True, "whether the terms add up, or only the first is paid")
 
     def of_events(self, events: int) -> float:
+        """Return the reward, without `matching`, of a step with these event flags from `rules`."""
         cases = [
             (events & SOLVED, self.solved),
             (events & ONTO_GOAL, self.box_on_goal),
@@ -45,7 +62,18 @@ class Reward:
 
 @dataclass(frozen=True)
 class Transition:
-    """What a reward function is told. The boards hold the flags of `sokoban_env.rules`."""
+    """One move in an env. A reward function of your own takes this as its argument.
+
+    Attributes:
+        before (array): the board before the move, as the array that :attr:`Level.board` describes.
+        action: the direction of the move: 0 up, 1 right, 2 down or 3 left.
+        after (array): the board after the move.
+        moved: whether the player moved. It is False for a blocked move.
+        pushed: whether a box moved.
+        box_on_goal: whether a box was pushed onto a goal, from a cell that is not one.
+        box_off_goal: whether a box was pushed off a goal, to a cell that is not one.
+        solved: whether this move solved the level.
+    """
 
     before: Array
     action: int

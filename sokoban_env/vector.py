@@ -60,26 +60,41 @@ def _check_memory(count: int, observation_bytes: int) -> None:
 
 
 class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
-    """What `gym.make_vec` builds. It equals a `SyncVectorEnv` of `SokobanEnv`, step for step.
+    """Many Sokoban environments, stepped together by compiled code.
 
-    It takes the arguments of `SokobanEnv`, and also:
-        max_episode_steps: moves before truncation; None or -1 for no limit.
-        autoreset_mode: any `gymnasium.vector.AutoresetMode`.
-        actions: "moves", or "pushes" to act as under the `PushActions` wrapper.
-        avoid_deadlocks: leave fatal pushes out of `action_masks()`.
-        end_on_deadlock: the names of tests, to act as under `EndOnDeadlock`; or True, to terminate
-            when the quick tests fail or no push is allowed.
-        deadlock_penalty: added to the reward of such an ending.
-        expert_info: fill `info` as `ExpertInfo` does.
-        sweep: play each of `levels` once, in order. `info["level_index"]` says which level an env
-            is on, and is -1 once it has run out; it then idles. `swept` says when all have.
-        augment: give each level a random symmetry and placement.
-        level_repeats: play each generated level this often, which saves generating.
+    Create it with `gym.make_vec("Sokoban-v0", num_envs, ...)`. Given the same seeds and actions, it
+    returns the same results as a `SyncVectorEnv` of :class:`SokobanEnv`. The exception is that all
+    its envs share one `curriculum`, where a `SyncVectorEnv` would have one for each.
 
-    All envs share one `curriculum`, where a `SyncVectorEnv` would have one for each.
+    It takes the arguments of :class:`SokobanEnv`, except for `render_mode="human"`, and also those
+    below. Several of them replace wrappers, which work on single envs only. Methods such as
+    `set_stage` act on every env.
 
-    The reset options "level" and "index" take one value for all envs, or a list with one for each,
-    in which None leaves the choice to the env.
+    Args:
+        num_envs: the number of envs.
+        max_episode_steps: the number of moves after which an episode is truncated, 120 by default.
+            None or -1 means no limit.
+        autoreset_mode: when an env whose episode has ended is reset. It is a
+            `gymnasium.vector.AutoresetMode` or its value, "NextStep", "SameStep" or "Disabled"; see
+            `step`.
+        actions: "moves" for the four moves, or "pushes" for the actions of
+            :class:`~sokoban_env.wrappers.PushActions`.
+        avoid_deadlocks: with `actions="pushes"`, also mask out the pushes that the quick deadlock
+            tests prove to lose the game.
+        end_on_deadlock: terminate episodes that can no longer be solved. Give the names of tests
+            (see :class:`~sokoban_env.deadlocks.DeadlockDetector`) to end them as
+            :class:`~sokoban_env.wrappers.EndOnDeadlock` does. True ends an episode when, after a
+            push, the quick tests find a deadlock or `action_masks` allows no action.
+        deadlock_penalty: a number that is added to the reward of a step that ends in this way.
+        expert_info: add "distance" and "optimal_actions" to the infos, as
+            :class:`~sokoban_env.wrappers.ExpertInfo` does.
+        sweep: play each of `levels` once, in order, as for an evaluation. `infos["level_index"]`
+            says which level each env is on. When no level is left for an env, it idles with the
+            index -1. `swept` says when all have finished.
+        augment: rotate, mirror and shift each level at random, as
+            :class:`~sokoban_env.wrappers.RandomSymmetry` does.
+        level_repeats: play each generated level this many times, which saves time on generation.
+        disable_env_checker: ignored. It is accepted because `gym.make` has this argument.
     """
 
     spec: Any = PlainSpec()
@@ -117,7 +132,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
         exclude: Levels | None = None,
         level_weights: Sequence[float] | Array | None = None,
         curriculum: CurriculumLike | None = None,
-        disable_env_checker: bool | None = None,  # as gym.make has it; there is none to disable
+        disable_env_checker: bool | None = None,
         **unknown: Any,
     ) -> None:
         reject_arguments(unknown)
@@ -185,6 +200,28 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
+        """Start new episodes in all envs, or in some.
+
+        The `options` dict may have these keys:
+
+        - "reset_mask" is an array of `num_envs` booleans. Only the envs marked True are reset.
+        - "level" is a :class:`Level` or XSB text to play.
+        - "index" is the index in `levels` of the level to play.
+
+        "level" and "index" take one value for all envs, or a list with one for each, in which None
+        leaves the choice to that env.
+
+        A curriculum counts an episode that "reset_mask" cuts short as failed. It is not told about
+        episodes that a reset without a mask cuts short.
+
+        Args:
+            seed: an integer, which gives env `i` the seed `seed + i`, or a list with a seed or None
+                for each env.
+            options: a dict with any of the keys above.
+
+        Returns:
+            The observations of all envs, and the infos as `step` describes them.
+        """
         options = dict(options or {})
         is_partial = "reset_mask" in options
         mask = np.array(options.pop("reset_mask", self._everyone))
@@ -215,6 +252,33 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
         return self.observer(self.games.boards), infos
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Take one action in every env.
+
+        `autoreset_mode` decides what follows the end of an episode. With "NextStep", the next call
+        ignores that env's action, and returns the first observation of a new episode with a reward
+        of 0. With "SameStep", this call already returns that observation, and the last observation
+        and info of the old episode are in `infos["final_obs"]` and `infos["final_info"]`. With
+        "Disabled", you must call `reset` with a "reset_mask".
+
+        `infos` maps each key to an array with one entry for each env. It has "is_success" and
+        "level_id", as in :class:`SokobanEnv`. A curriculum may add "curriculum", a dict of such
+        arrays; `sweep` adds "level_index"; and `expert_info` adds "distance" and "optimal_actions".
+        As usual in Gymnasium, `infos["_key"]` marks the envs for which `infos["key"]` is set.
+
+        Args:
+            actions: an integer array of the shape (num_envs,). With `observation="text"`, it may
+                instead be a list of a language model's replies. These are played as
+                :class:`~sokoban_env.wrappers.TextActions` plays them by default, and the infos get
+                that wrapper's keys.
+
+        Returns:
+            `(observations, rewards, terminated, truncated, infos)`. The first four are arrays whose
+            first axis is the env, except that text observations are a tuple of strings.
+
+        Raises:
+            SokobanError: if the actions have the wrong shape or type, or are out of range.
+            gymnasium.error.ResetNeeded: if an env needs a reset first.
+        """
         games, turn = self.games, None
         if self.observer.text and self._started and are_replies(actions):
             if self._pushes or self._watch:
@@ -348,68 +412,90 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
 
     @property
     def boards(self) -> Array:
-        """A copy of the (num_envs, height, width) cell flags."""
+        """A copy of the current boards, of the shape (num_envs, height, width).
+
+        :attr:`Level.board` describes the values.
+        """
         return self.games.boards.copy()
 
     @property
     def level_indices(self) -> Array:
-        """Where each env's level stands in `levels`; -1 if it is not from there."""
+        """An array with the index of each env's level in `levels`, or -1 if not from there."""
         return self.supply.indices.copy()
 
     @property
     def level_ids(self) -> Array:
-        """The id of each env's level, as in `infos["level_id"]`."""
+        """An array with the id of each env's level, as in `infos["level_id"]`."""
         return self.supply.ids.copy()
 
     @property
     def swept(self) -> bool:
-        """Whether a sweep has played every level to its end."""
+        """Whether an env made with `sweep=True` has finished an episode on every level."""
         supply = self.supply
         is_dealt = isinstance(supply, Pool) and (supply.swept or 0) >= len(supply.boards)
         return is_dealt and bool(self.games.status[:, DONE].all())
 
     def set_next_levels(self, levels: Sequence[Level | str | int | None] | Array) -> None:
-        """Give each env the level of its next episode, once.
+        """Choose the level of each env's next episode only, even if its reset is automatic.
 
         Args:
-            levels: for each env a `Level`, XSB text or an index into `levels`; or None, which
-                leaves the env as it is.
+            levels: a list with one entry for each env. An entry is a :class:`Level`, XSB text, an
+                index into the env's `levels`, or None to change nothing for that env.
         """
         each = enumerate(_one_for_each("set_next_levels", levels, self.num_envs))
         self.supply.set_next_levels({slot: level for slot, level in each if level is not None})
 
     @cached_property
     def sub_envs(self) -> list[SubEnv]:
-        """What stands for each single env in `call`, `get_attr` and `set_attr`."""
+        """The objects that represent the single envs in `call`, `get_attr` and `set_attr`."""
         return [SubEnv(self, slot) for slot in range(self.num_envs)]
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """Call each env's method, or read its attribute, as a `SyncVectorEnv` does."""
+        """Call a method of each env, or read an attribute, as `SyncVectorEnv.call` does.
+
+        Args:
+            name: the name of a method or attribute of :class:`SokobanEnv`, such as "get_state" or
+                "level". "step" is not allowed, since the envs can only step together.
+            *arguments: passed on to the method.
+            **keywords: passed on to the method.
+
+        Returns:
+            A tuple with one result for each env.
+        """
         return tuple(call_each(self, name, range(self.num_envs), arguments, keywords))
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """The same as `call`."""
+        """Return a tuple with each env's value of an attribute. It is the same as `call(name)`."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set each env's attribute: to one value, or to its own from a list or tuple.
+        """Set an attribute of each env.
+
+        Args:
+            name: the attribute's name.
+            values: a list or tuple with one value for each env, or one value for all.
 
         Raises:
             SokobanError: if the envs share the attribute, and it cannot be changed that way.
+                `render_mode` and `avoid_deadlocks` can only be set to one value for all envs.
         """
         each = values if isinstance(values, list | tuple) else [values] * self.num_envs
         set_attribute(self, name, dict(enumerate(_one_for_each("set_attr", each, self.num_envs))))
 
     def action_masks(self) -> Array:
-        """(num_envs, actions) booleans: the legal pushes, or all four moves."""
+        """Return a boolean array of the shape (num_envs, actions), True for allowed actions.
+
+        With `actions="pushes"` these are the legal pushes, less those that `avoid_deadlocks` rules
+        out. Otherwise all four moves are always allowed.
+        """
         return self.masks_of(self.games.boards)
 
     def masks_of(self, boards: Array) -> Array:
-        """The same for any valid boards of the env's shape."""
+        """Return the action masks of any valid (n, height, width) boards of the env's shape."""
         if not self._pushes:
             return np.ones((len(boards), 4), bool)
         return (safe_pushes if self.avoid_deadlocks else legal_pushes)(boards)
 
     def render(self) -> tuple[Any, ...]:
-        """Each env's frame or text."""
+        """Return a tuple with each env's image ("rgb_array") or XSB text ("ansi")."""
         return self.call("render")

@@ -15,12 +15,22 @@ from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
 
 class PushActions(SokobanWrapper):
-    """One action for each push: `(row * width + column) * 4 + direction`, with the box's square.
+    """A wrapper in which each action walks the player to a box and pushes it by one cell.
 
-    The player takes a shortest walk to the box. Each move is a step of the inner env, so rewards
-    add up and `max_episode_steps` still counts moves. An illegal push spends one step and changes
-    nothing. With `avoid_deadlocks`, the masks also leave out pushes that the quick tests prove
-    fatal. A lost game can have no push at all.
+    The action `(row * width + column) * 4 + direction` pushes the box in that row and column. The
+    directions are 0 up, 1 right, 2 down and 3 left, so the action space is
+    `Discrete(height * width * 4)`. Most actions are illegal at any one time; `action_masks` says
+    which are legal.
+
+    The player takes a shortest path to the box. Each move is a step of the inner env, so the reward
+    is the sum over the moves, and `max_episode_steps` still counts moves. An illegal push takes one
+    step and changes nothing.
+
+    Args:
+        env: a single Sokoban env, such as `gym.make("Sokoban-v0")`. For a vector env, pass
+            `actions="pushes"` to `gym.make_vec`.
+        avoid_deadlocks: also mask out the pushes that the quick deadlock tests prove to lose the
+            game; see :class:`~sokoban_env.deadlocks.DeadlockDetector`.
     """
 
     numbers_cells = True
@@ -34,11 +44,15 @@ class PushActions(SokobanWrapper):
         self._warn_if_misnumbered()
 
     def action_masks(self) -> Array:
-        """One boolean an action; True means allowed."""
+        """Return an array with one boolean for each action, True if it is allowed.
+
+        In a game that can no longer be won, all of them may be False.
+        """
         masks = (safe_pushes if self.avoid_deadlocks else legal_pushes)(self.game.board[None])
         return np.asarray(masks[0])
 
     def step(self, action: int) -> Step:
+        """Walk to a box and push it. The reward is the sum over the moves."""
         push = check_action(action, self._count)
         moves = self._router.moves(self.game.board.ravel(), self.game.get_state().player, push)
         if not moves:
@@ -53,9 +67,13 @@ class PushActions(SokobanWrapper):
 
 
 class GymSokobanActions(SokobanWrapper):
-    """The nine actions of gym-sokoban, with its `action.*` info keys.
+    """A wrapper that gives a single env the nine actions of the gym-sokoban package.
 
-    0 does nothing; 1-4 push up, down, left and right, or walk if there is no box; 5-8 only walk.
+    Action 0 does nothing. Actions 1 to 4 push up, down, left and right, or walk if there is no box.
+    Actions 5 to 8 walk in the same directions, and never push.
+
+    It adds gym-sokoban's keys to `info`: "action.name" (such as "push up"), and the booleans
+    "action.moved_player" and "action.moved_box".
     """
 
     PUSHING, _NAMES = PUSHING, action_names()
@@ -67,10 +85,12 @@ class GymSokobanActions(SokobanWrapper):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Reset the env. The info has the `action.*` keys of the action that does nothing."""
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | action_info(self._NAMES[0], False, False)
 
     def step(self, action: int) -> Step:
+        """Take one of the nine actions, and add the `action.*` keys to the info."""
         action = check_action(action, 9)
         direction = direction_of(action)
         before, width = self.game.get_state(), self.game.shape[1]

@@ -15,14 +15,19 @@ from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
 
 class RandomSymmetry(SokobanWrapper):
-    """Start each level under a random symmetry, at a random place within the env's size.
+    """A wrapper that rotates, mirrors and shifts the level at random at each reset.
 
-    Quarter turns are left out where the turned room would not fit.
+    It applies one of the eight symmetries of a square, and puts the room at a random place within
+    the env's size. Rotations by 90 degrees are left out if the rotated room would not fit.
+    `info["level_id"]` remains that of the original level.
+
+    It wraps a single env. For a vector env, pass `augment=True` to `gym.make_vec`.
     """
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Reset the env, and start on a randomly transformed copy of the level that it chose."""
         self.env.reset(seed=seed, options=options)
         board = Augmentation(self.game.board[None], self.np_random).boards[0]
         turned = Level.from_board(board, self.game.level.title)
@@ -31,9 +36,17 @@ class RandomSymmetry(SokobanWrapper):
 
 
 class EndOnDeadlock(SokobanWrapper):
-    """Terminate once a test proves the level lost, and add `penalty` to that step's reward.
+    """A wrapper that terminates an episode once the level is proved unsolvable.
 
-    `info["deadlock"]` is the name of the test, or "" while there is none.
+    Such a state is called a deadlock. `info["deadlock"]` is the name of the test that found it, or
+    "" while there is none. The tests do not find every deadlock.
+
+    Args:
+        env: a single Sokoban env. For a vector env, pass `end_on_deadlock` to `gym.make_vec`.
+        tests: the names of the tests to run, all of them by default; see
+            :class:`~sokoban_env.deadlocks.DeadlockDetector`.
+        penalty: a number that is added to the reward of the step that ends in a deadlock. To punish
+            deadlocks, make it negative.
     """
 
     def __init__(self, env: Env, tests: Iterable[str] = TESTS, penalty: float = 0.0) -> None:
@@ -46,11 +59,13 @@ class EndOnDeadlock(SokobanWrapper):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Reset the env. The tests first run after the first step."""
         self._boxes = np.zeros(0)
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | {"deadlock": ""}
 
     def step(self, action: int) -> Step:
+        """Take a step, and terminate if a test finds a deadlock."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         board = self.game.board
         if not np.array_equal(board & BOX, self._boxes):

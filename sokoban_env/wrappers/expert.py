@@ -10,13 +10,24 @@ from sokoban_env.wrappers.base import Env, SokobanWrapper, Step, wrappers_of
 
 
 class ExpertInfo(SokobanWrapper):
-    """Adds two keys to `info`, at a reset and on every step.
+    """A wrapper that adds the optimal actions and the distance to the goal to `info`.
 
-    "distance": the fewest actions that solve the level from here, or -1 if it is lost.
-    "optimal_actions": one boolean an action, True for those that begin a shortest solution.
+    After `reset` and after every `step`, `info` has two more keys:
 
-    Around `PushActions` both are in pushes, and otherwise in moves. Each new room costs an
-    `ExactTable`; one that needs more than `memory_mb` raises.
+    - "distance" is the smallest number of actions that solve the level from the current state, or
+      -1 if it can no longer be solved.
+    - "optimal_actions" is an array with one boolean for each action, True for those that begin a
+      shortest solution.
+
+    If it wraps :class:`PushActions`, both are in pushes, and otherwise in moves. Wrappers with
+    other actions must go outside this one.
+
+    It builds an :class:`~sokoban_env.ExactTable` for each new room, so it suits small levels.
+    `reset` raises a `SokobanError` if the table would be too large.
+
+    Args:
+        env: a single Sokoban env. For a vector env, pass `expert_info=True` to `gym.make_vec`.
+        memory_mb: the most memory that a table may take, in megabytes.
     """
 
     def __init__(self, env: Env, memory_mb: float = 1024) -> None:
@@ -33,9 +44,11 @@ class ExpertInfo(SokobanWrapper):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Reset the env, and add "distance" and "optimal_actions" to the info."""
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, self._with_advice(info)
 
     def step(self, action: int) -> Step:
+        """Take a step, and add "distance" and "optimal_actions" to the info."""
         observation, reward, terminated, truncated, info = self.env.step(action)
         return observation, reward, terminated, truncated, self._with_advice(info)

@@ -13,16 +13,26 @@ from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
 
 class TextActions(SokobanWrapper):
-    """An action is a reply with one or more moves, as `read_reply` reads them. It never raises.
+    """A wrapper whose actions are a language model's replies, each with one or more moves.
 
-    Each move is a step of the inner env, so rewards add up, and play stops when the episode ends.
-    An invalid reply spends one step. `info` has "action_is_valid", "invalid_reason",
-    "action_is_effective", and in "moves" the letters of those that had an effect.
+    An example is `env.step("<answer>up, left</answer>")`. The moves are read by
+    :func:`~sokoban_env.text.read_reply`. Each is a step of the inner env, so the reward is the sum
+    over the moves, and play stops when the episode ends. No reply raises an error: an invalid one
+    takes one step and changes nothing.
+
+    It adds these keys to `info`:
+
+    - "action_is_valid" says whether the reply had a clear answer.
+    - "invalid_reason" says why it did not, and is "" if it did.
+    - "action_is_effective" says whether the player moved at all.
+    - "moves" is a string of the moves that were not blocked, as the letters u, r, d and l.
 
     Args:
-        max_moves: play only so many of a reply's moves.
-        max_length: an answer must be within so many characters of its reply's end.
-        strict: accept only the format that `rules_prompt` asks for.
+        env: a single Sokoban env with the four moves, usually made with `observation="text"`.
+        max_moves: the most moves to play from one reply, 10 by default. The rest are ignored.
+        max_length: an answer is valid only if it starts within this many characters of the reply's
+            end, 20,000 by default.
+        strict: accept only the format that :func:`~sokoban_env.text.rules_prompt` asks for.
     """
 
     def __init__(
@@ -43,10 +53,12 @@ class TextActions(SokobanWrapper):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the env. The info has the same keys as after a step."""
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | turn_info("", "")
 
     def step(self, action: str) -> Step:
+        """Play the moves of a reply. The reward is the sum over the moves."""
         moves, reason = read_reply(action, self.strict, self.max_length)
         if not moves:
             self.game.stand_still()

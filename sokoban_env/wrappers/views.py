@@ -13,6 +13,8 @@ from sokoban_env.wrappers.base import Env, SokobanWrapper, Step
 
 
 class View(SokobanWrapper):
+    """The base of the wrappers that build their observations from a transformed board."""
+
     def view(self, boards: Array) -> Array:
         """What is shown of (n, height, width) boards."""
         raise NotImplementedError
@@ -20,16 +22,27 @@ class View(SokobanWrapper):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Reset the env, and return the observation of the transformed board."""
         info = self.env.reset(seed=seed, options=options)[1]
         return self.game.observer(self.view(self.game.board[None])[0]), info
 
     def step(self, action: int) -> Step:
+        """Take a step, and return the observation of the transformed board."""
         outcome = self.env.step(action)[1:]
         return self.game.observer(self.view(self.game.board[None])[0]), *outcome
 
 
 class PadObservation(View):
-    """Add walls below and to the right, up to `size` = (height, width)."""
+    """A wrapper that pads observations to a larger size, with walls below and to the right.
+
+    It works with every kind of observation. It builds the observation from the board, so apply it
+    before other observation wrappers. It does not renumber the actions of :class:`PushActions`; to
+    pad both, pass `size` to `gym.make`.
+
+    Args:
+        env: a single Sokoban env.
+        size: the (height, width) in cells, which must be at least the env's own.
+    """
 
     def __init__(self, env: Env, size: tuple[int, int]) -> None:
         super().__init__(env, size=size)
@@ -41,11 +54,22 @@ class PadObservation(View):
         self.observation_space = shareable(self.game.observer.space(self._shape))
 
     def view(self, boards: Array) -> Array:
+        """Return (n, height, width) boards padded to the wrapper's size."""
         return pad_boards(boards, self._shape)
 
 
 class PlayerCentred(View):
-    """A square window around the player. The default radius always shows the whole floor."""
+    """A wrapper whose observation is a square window with the player at its centre.
+
+    Cells beyond the board appear as walls. It works with every kind of observation. It builds the
+    observation from the board, so apply it before other observation wrappers. It does not renumber
+    the actions of :class:`PushActions`.
+
+    Args:
+        env: a single Sokoban env.
+        radius: how many cells are visible in each direction, so that the window's side is
+            `2 * radius + 1`. The default is large enough to always show the whole floor.
+    """
 
     moves_cells = True
 
@@ -58,4 +82,5 @@ class PlayerCentred(View):
         self._warn_if_misnumbered()
 
     def view(self, boards: Array) -> Array:
+        """Return the window around the player of each of (n, height, width) boards."""
         return centred(boards, self.radius)
