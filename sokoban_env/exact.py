@@ -64,10 +64,23 @@ def _goal_box_sets(cells: Array, spare: int) -> Array:
 
 
 class ExactTable:
-    """Distances to the goal for every state of one level: in pushes, or with `pushes=False` moves.
+    """A table of the length of the shortest solution from every state of one level.
 
-    It reserves 10 bytes for each set of box squares times each floor square, and raises
-    `TableTooLarge` if that passes `memory_mb`.
+    The constructor builds it by a breadth-first search backwards from the goal, after which a
+    look-up is fast. A state of the level is a board with the same walls, goals and number of boxes,
+    wherever the boxes and the player stand.
+
+    The table reserves 10 bytes for each combination of a placement of the boxes and a floor cell
+    for the player. It therefore suits only levels with few boxes.
+
+    Args:
+        level: a :class:`Level`, or a board array such as `env.unwrapped.board`.
+        pushes: True to count distances in pushes, or False to count them in moves.
+        memory_mb: the most memory that the table may take, in megabytes, 1,024 by default.
+
+    Raises:
+        sokoban_env.exact.TableTooLarge: if the table would need more than `memory_mb`, or the
+            solutions are too long for it. This is a `SokobanError`.
     """
 
     def __init__(
@@ -100,7 +113,7 @@ class ExactTable:
         self.arrays = trimmed(self.arrays)
 
     def covers(self, boards: Array) -> bool:
-        """Whether all the (n, height, width) boards are states of the table's level."""
+        """Return whether all boards of an (n, height, width) array are states of this level."""
         return are_states_of(boards, self._room, self._boxes)
 
     def _checked(self, boards: Array) -> Array:
@@ -110,13 +123,30 @@ class ExactTable:
         return np.array(boards).reshape(len(boards), -1)
 
     def distances(self, boards: Array) -> Array:
-        """For (n, height, width) states of the level: the distance, or -1 if unsolvable."""
+        """Look up the distance to the goal of many states at once.
+
+        Args:
+            boards: a uint8 array of the shape (n, height, width).
+
+        Returns:
+            An array of n integers, with -1 for each state that cannot be solved.
+
+        Raises:
+            SokobanError: if a board is not a state of the table's level.
+        """
         distances = np.zeros(len(boards), np.int64)
         _look_up_all(self.arrays, self._checked(boards), distances)
         return distances
 
     def distance(self, state: Level | Array) -> int | None:
-        """The distance of one state, or None if it is unsolvable."""
+        """Return the distance to the goal of one state, or None if it cannot be solved.
+
+        Args:
+            state: a :class:`Level` or a board array, of the same shape as the table's level.
+
+        Raises:
+            SokobanError: if it is not a state of the table's level.
+        """
         distance = int(self.distances(as_board(state)[None])[0])
         return None if distance == DEAD else distance
 

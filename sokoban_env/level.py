@@ -55,7 +55,16 @@ def _parse_drawing(text: str) -> Array:
 
 @dataclass(frozen=True)
 class Solution:
-    """Saved moves in LURD notation. A saved game may stop short of the goal."""
+    """A sequence of moves that is stored with a level.
+
+    The moves are not checked, and a saved game may stop short of the goal. Use :func:`is_solution`
+    to find out.
+
+    Attributes:
+        moves: a string in LURD notation, which has one letter for each move (left, up, right or
+            down), in upper case if the move pushes a box.
+        title: a name for the solution.
+    """
 
     moves: str
     title: str = ""
@@ -63,17 +72,42 @@ class Solution:
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Level:
-    """A valid board with its title, author, notes and saved solutions.
+    """A Sokoban level: a starting board, with its title, author, notes and saved solutions.
 
-    `Level(text)` parses XSB text and raises `LevelError` unless it is playable. `str(level)` gives
-    the text back, decoration included. Levels are equal when they are drawn the same.
+    Boards are written in XSB, the usual text format for Sokoban. It has one line for each row, with
+    `#` for a wall, a space for floor, `@` for the player, `$` for a box, `.` for a goal, `*` for a
+    box on a goal and `+` for the player on a goal::
+
+        level = Level("#####\\n#@$.#\\n#####", title="One push")
+
+    `str(level)` returns the XSB text. It includes any decoration, which is whatever is drawn
+    outside the area that the player can reach, and takes no part in play.
+
+    Levels are immutable and hashable. Two are equal if their boards are drawn the same, whatever
+    their titles and other details. In Jupyter, a level is displayed as a picture.
+
+    Args:
+        text: the board as XSB text, with at most 255 cells a side.
+
+    Attributes:
+        title: the level's name.
+        author: who made the level.
+        notes: any other text about it.
+        solutions (tuple): a tuple of the :class:`Solution` objects that are saved with it.
+        error: None for a valid level. A :class:`~sokoban_env.sources.collection.LevelCollection`
+            also has a placeholder for each invalid board, whose `error` names the file, line and
+            cause. Using a placeholder's board raises that as a `LevelError`.
+
+    Raises:
+        LevelError: if the board is not valid. It needs exactly one player, walls all around, at
+            least one goal, and at least as many boxes as goals. It need not be solvable.
     """
 
     title: str
     author: str
     notes: str
     solutions: tuple[Solution, ...]
-    error: str | None  # None, except on an InvalidLevel
+    error: str | None
     _text: str
     if TYPE_CHECKING:  # no fields of the dataclass, since a spec's JSON could not hold them
         _cells: bytes
@@ -100,38 +134,44 @@ class Level:
         self.__dict__.update(fields)
 
     def with_details(self, **details: Any) -> "Level":
-        """The same board with another `title`, `author`, `notes` or `solutions`."""
+        """Return a copy with another `title`, `author`, `notes` or `solutions`, as keywords."""
         level = copy.copy(self)
         level._set(**details)
         return level
 
     @staticmethod
     def from_board(board: Array, title: str = "") -> "Level":
-        """The level that starts from a (height, width) array of cell flags."""
+        """Return the level that starts from a board array, such as `env.unwrapped.board`."""
         return Level(board_text(board), title)
 
     @property
     def board(self) -> Array:
-        """A new (height, width) array of cell flags; all outside the playing area is wall."""
+        """The starting board, as a new uint8 array of the shape (height, width).
+
+        A wall is 0. Any other cell is a sum of flags from `sokoban_env.rules`: `FLOOR` (1), plus
+        `BOX` (2), `GOAL` (4) and `PLAYER` (8) where they apply. So a box on a goal is 7, and
+        `board & BOX` is nonzero at the boxes. Everything outside the area that the player can reach
+        is wall.
+        """
         return np.frombuffer(self._cells, np.uint8).reshape(self.shape).copy()
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(height, width)."""
+        """The board's (height, width), including the outer walls."""
         return self._shape
 
     @property
     def boxes(self) -> int:
-        """The number of boxes in the playing area."""
+        """The number of boxes, not counting any that are only decoration."""
         return int(np.count_nonzero(self.board & BOX))
 
     def matches(self, board: Array) -> bool:
-        """Whether a board, perhaps padded, has this level's walls and goals."""
+        """Return whether a board, which may be padded, has this level's walls and goals."""
         fixed = pad_boards(self.board, (board.shape[0], board.shape[1])) & (FLOOR | GOAL)
         return np.array_equal(board & (FLOOR | GOAL), fixed)
 
     def drawing(self, board: Array | None = None) -> Array:
-        """The cell flags as drawn, with decoration; `board` replaces the playing area."""
+        """Return the board with its decoration. If given, `board` replaces the playing area."""
         height, width = self.shape
         start = self.board
         playing = start if board is None else board[:height, :width]

@@ -81,7 +81,16 @@ def replay(level: Level, lurd: str) -> Iterator[Array]:
 
 
 def is_solution(level: Level, lurd: str) -> bool:
-    """Whether the moves are all legal and leave a box on every goal."""
+    """Return whether a sequence of moves solves a level.
+
+    Every move must be legal, so one that is blocked makes the result False. After the last move,
+    every goal must hold a box.
+
+    Args:
+        level: a :class:`Level`.
+        lurd: a string with one letter for each move: l, u, r or d for left, up, right or down. Case
+            is ignored.
+    """
     game = Playthrough(level.board)
     directions = (LETTERS.find(letter) for letter in lurd.lower())
     return all(direction >= 0 and game.move(direction) for direction in directions) and game.solved

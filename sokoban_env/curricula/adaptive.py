@@ -37,10 +37,28 @@ _MOST_UNREPORTED = 2**17  # levels whose origin is remembered until their outcom
 
 @dataclass(frozen=True)
 class AdaptiveCurriculum:
-    """The settings of `curriculum="adaptive"`. Pass one as `curriculum` to change them.
+    """The settings of `curriculum="adaptive"`. To change them, pass one as an env's `curriculum`.
 
-    Only `mutation_search` uses a search. With `easy_starts=False` and `mutation=0`, the curriculum
-    plays nothing but the env's own levels, and chooses them by outcomes alone.
+    The adaptive curriculum mixes four kinds of episode:
+
+    - A *new level* is one that the env would play without a curriculum.
+    - An *easy start* is one of the env's rooms with the boxes only a few pushes from the goals.
+    - A *replay* is an earlier level, preferably one that the agent solves only sometimes.
+    - A *mutant* is a replayed level with a small change.
+
+    Only `mutation_search` makes it run a search. With `easy_starts=False` and `mutation=0`, it
+    plays nothing but the env's own levels, and chooses among them by outcomes alone.
+
+    Attributes:
+        replay: the largest fraction of replays and mutants among the episodes that are not easy
+            starts. It must be below 1.
+        mutation: the fraction of replays that play a mutant instead. 0 turns mutation off.
+        mutation_search: the fraction of mutants that are made by a search, as in :func:`mutate`.
+            That is slow, but can also add walls and move goals.
+        easy_starts: whether to play easy starts while the agent solves few new levels.
+        easy_until: the solve rate on new levels at which easy starts end.
+        capacity: the most levels that the replay buffer holds, at least 64.
+        kind: always "adaptive". It identifies this class in a saved run's settings.
     """
 
     replay: float = setting(0.6, "the most that replayed levels and mutants make up of episodes")
@@ -64,15 +82,18 @@ class AdaptiveCurriculum:
 
     @property
     def only_replays(self) -> bool:
-        """Whether every level that is played is one of the env's own."""
+        """Whether easy starts and mutation are both off, so only the env's own levels come up."""
         return not (self.easy_starts or self.mutation)
 
 
 class AdaptiveTeacher:
-    """The `Teacher` behind `curriculum="adaptive"`. Pass one to several envs to share it.
+    """The :class:`Teacher` that implements `curriculum="adaptive"`.
+
+    An env normally creates its own. To let separate envs in one process share a curriculum, create
+    one yourself and pass it to each as `curriculum`.
 
     Args:
-        settings: an `AdaptiveCurriculum`; the default one if None.
+        settings: an :class:`AdaptiveCurriculum`, or None for the default settings.
     """
 
     batched = True
@@ -116,7 +137,17 @@ class AdaptiveTeacher:
         }
 
     def figures(self) -> dict[str, float]:
-        """Where recent episodes came from, how they went, and what the buffer holds."""
+        """Return a dict of statistics, which the env reports as `info["curriculum"]`.
+
+        - "episodes" is the number of outcomes that the teacher has learnt from.
+        - "easy_share", "replay_share" and "mutant_share" are the fractions of easy starts, replays
+          and mutants among about the last 1,000 episodes. The rest were new levels.
+        - "easy_pushes" is the mean number of pushes that it currently asks of an easy start.
+        - "new_solve_rate", "replay_solve_rate" and "mutant_solve_rate" are the solve rates over
+          about the last 200 episodes of each kind. The first is the one that shows progress.
+        - "buffer_levels" is the number of levels in the replay buffer, and "buffer_weight" the sum
+          of their sampling weights, each of which is from 0 to 1.
+        """
         return self._figures.copy()
 
     def _origin_chances(self, source: LevelSource) -> Array:
@@ -128,7 +159,11 @@ class AdaptiveTeacher:
         return np.concatenate([self._easy * self._rung_chances, (1 - self._easy) * full])
 
     def choose(self, count: int, source: LevelSource) -> Array:
-        """Return (count, height, width) boards."""
+        """Return `count` boards to play, as an array of the shape (count, height, width).
+
+        They are a random mix of new levels, easy starts, replays and mutants, made with the
+        :class:`LevelSource` `source`.
+        """
         rng, buffer = source.rng, self._buffer
         if len(buffer) and buffer.boards.shape[1:] != source.shape:
             raise SokobanError(
@@ -167,7 +202,10 @@ class AdaptiveTeacher:
         return origins.pop(0)
 
     def observe(self, outcomes: Outcomes) -> None:
-        """Take outcomes in. They take effect in groups of 32 or more."""
+        """Learn from the :class:`Outcomes` of episodes.
+
+        They are collected, and take effect in groups of 32 or more.
+        """
         waiting = {
             "boards": outcomes.boards,
             "ids": outcomes.level_ids,
@@ -202,7 +240,7 @@ class AdaptiveTeacher:
         self._refresh()
 
     def state_dict(self) -> dict[str, Any]:
-        """All that the teacher has learnt, as dicts, numbers and arrays, with a version."""
+        """Return all that the teacher has learnt, as a versioned dict of numbers and arrays."""
         unreported = [(key, origin) for key, each in self._unreported.items() for origin in each]
         return {
             "version": _VERSION,
@@ -215,7 +253,7 @@ class AdaptiveTeacher:
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        """Go back to a `state_dict`. If that raises, nothing has changed."""
+        """Restore a state that `state_dict` returned. If this raises, the teacher is unchanged."""
         check_integer("the version of an adaptive curriculum", state["version"], 1, _VERSION)
         new = AdaptiveTeacher(self.settings)
         new._rates[:], new._shares[:] = state["rates"], state["shares"]

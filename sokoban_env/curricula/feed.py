@@ -49,11 +49,14 @@ def _column(name: str, values: Any, count: int, dtype: type) -> Any:
 
 
 class LevelFeed:
-    """A running curriculum: an env's `curriculum` attribute, and what `make_feed` returns.
+    """A running curriculum, which hands out a teacher's levels and passes outcomes back to it.
+
+    You do not construct one yourself. :func:`make_feed` returns one, and an env that was made with
+    `curriculum=` has one as its `curriculum` attribute.
 
     Attributes:
-        teacher: the object that chooses the levels.
-        source: the `LevelSource` that it draws on.
+        teacher: the :class:`Teacher` that chooses the levels.
+        source: the :class:`LevelSource` that the teacher draws on.
     """
 
     def __init__(self, curriculum: CurriculumLike, supply: Supply, envs: int = 1) -> None:
@@ -64,7 +67,7 @@ class LevelFeed:
         self._ended: list[Sequence[Array]] = []  # arguments for the next `report`
 
     def seed(self, seed: int) -> None:
-        """Restart the random numbers. What the teacher has learnt stays."""
+        """Reseed the random numbers with an integer. The teacher keeps what it has learnt."""
         self.source.rng = np.random.default_rng(check_integer("seed", seed, 0))
         for stock in self._stocks.values():
             stock.boards = stock.boards[:0]
@@ -85,11 +88,13 @@ class LevelFeed:
         return np.stack([pad_boards(board, shape) for board in boards])
 
     def choose(self, count: int) -> Array:
-        """The next (count, height, width) boards.
+        """Return the next `count` boards to play, as an array of shape (count, height, width).
+
+        :meth:`Level.from_board` turns a board into a level.
 
         Raises:
-            SokobanError: if the teacher gives anything but so many valid levels that fit the size,
-                are in the split, and are not excluded.
+            SokobanError: if the teacher returns the wrong number of levels, or one that is invalid,
+                too large, excluded or in another split.
         """
         return self._stocks["chosen"].take(check_integer("count", count, 0), self._ask_teacher)
 
@@ -111,9 +116,19 @@ class LevelFeed:
     def report(
         self, boards: Array, solved: Any, steps: Any = None, returns: Any = None, scores: Any = None
     ) -> None:
-        """Tell the teacher how episodes went, at any time and in any order. An env does so itself.
+        """Tell the teacher the outcomes of episodes, at any time and in any order.
 
-        The arguments are those of `Outcomes`, with the boards as `choose` gave them.
+        An env reports its own episodes, so you need this only with :func:`make_feed`. The teacher
+        receives the arguments as :class:`Outcomes`.
+
+        Args:
+            boards: the n starting boards, as `choose` returned them.
+            solved: n booleans that say whether each episode solved its level.
+            steps: optionally, the number of moves in each episode.
+            returns: optionally, the sum of each episode's rewards.
+            scores: optionally, how much the agent can still learn from each level. The adaptive
+                curriculum replays levels with higher scores more often, and does not replay those
+                with a score of 0 or less. NaN means that a level has no score.
         """
         boards = np.array(boards, order="C")
         if not (count := len(boards)):
@@ -133,14 +148,14 @@ class LevelFeed:
         self.teacher.observe(outcomes)
 
     def report_soon(self, boards: Array, solved: Array, steps: Array, returns: Array) -> None:
-        """How an env reports: at once, or in larger groups if the teacher is `batched`."""
+        """Report an env's episodes: at once, or in larger groups if the teacher is `batched`."""
         self._ended.append((boards, solved, steps, returns))
         if sum(len(each[0]) for each in self._ended) >= self._batch:
             ended, self._ended = self._ended, []
             self.report(*map(np.concatenate, zip(*ended, strict=True)))
 
     def figures(self) -> dict[str, float]:
-        """What `info["curriculum"]` holds: the teacher's figures, if it has any."""
+        """Return the teacher's statistics, as in `info["curriculum"]`, or `{}` if it has none."""
         return dict(self.teacher.figures()) if hasattr(self.teacher, "figures") else {}
 
     def _method(self, name: str) -> Any:
@@ -152,7 +167,14 @@ class LevelFeed:
         return getattr(self.teacher, name)
 
     def state_dict(self) -> dict[str, Any]:
-        """All that decides the next levels, as dicts, lists, numbers and arrays, with a version."""
+        """Return everything that determines the next levels, for a checkpoint.
+
+        The result is made of dicts, lists, strings, numbers and arrays. It includes a format
+        version, the random state and the teacher's own state.
+
+        Raises:
+            SokobanError: if the teacher has no `state_dict` method.
+        """
         return {
             "version": _VERSION,
             "shape": list(self.source.shape),
@@ -163,11 +185,11 @@ class LevelFeed:
         }
 
     def load_state_dict(self, state: Mapping[str, Any]) -> None:
-        """Go back to a `state_dict`. The settings stay those that this curriculum was made with.
+        """Restore a state that `state_dict` returned. The curriculum keeps its own settings.
 
         Raises:
-            SokobanError: if the state is damaged, newer than this release, or of another board
-                size. Nothing changes then.
+            SokobanError: if the state is damaged, from a newer release, or for another board size.
+                The curriculum is then unchanged.
         """
         load, rng = self._method("load_state_dict"), np.random.default_rng()
         try:

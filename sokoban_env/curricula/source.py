@@ -53,13 +53,18 @@ class Stock:
 
 
 class LevelSource:
-    """An env's own levels, as its teacher sees them. Boards are (n, height, width) uint8 arrays.
+    """A teacher's access to the env's levels, and to easier or mutated versions of them.
+
+    :meth:`Teacher.choose` receives one; you do not construct it yourself. Its methods take and
+    return boards as uint8 arrays of the shape (n, height, width); see :attr:`Level.board`.
 
     Attributes:
         shape: the (height, width) of the env's boards.
-        levels: the env's `levels`, or None if it generates them.
-        level_indices: the places in `levels` that are valid, not excluded, and in the split.
-        rng: a numpy `Generator` that the env's seed decides.
+        levels: the env's `levels` as a sequence of :class:`Level` objects, or None if the env
+            generates its levels.
+        level_indices: an array of the indices in `levels` that may be played, because those levels
+            are valid, not excluded, and in the env's split. It is empty if `levels` is None.
+        rng: a numpy `Generator` that is seeded from the env's seed.
     """
 
     def __init__(self, supply: Supply, stocks: Mapping[str, Stock]) -> None:
@@ -69,7 +74,7 @@ class LevelSource:
         self._stocks = stocks
 
     def draw(self, count: int) -> Array:
-        """`count` boards, drawn as the env would draw them without a curriculum."""
+        """Return `count` boards, drawn as the env would draw them without a curriculum."""
         count = check_integer("count", count, 0)
         return self._stocks["levels"].take(count, lambda more: self._supply.sample(more, self.rng))
 
@@ -80,10 +85,15 @@ class LevelSource:
         return self.rng.permutation(rooms.repeat(_STARTS_A_ROOM, 0))
 
     def easy_starts(self, pushes: Sequence[int] | Array) -> Array:
-        """For each number, a start in one of the env's rooms that needs that many pushes.
+        """Return easy boards, which have the walls and goals of the env's levels.
 
-        Boxes are pulled straight away from the goals, with no search. Where the room does not
-        allow so many pulls, the start needs fewer. Check the results with `allows`.
+        The boxes are put on the goals and pulled straight away from them, with no search. A result
+        may be an excluded level, so check the results with `allows`.
+
+        Args:
+            pushes: a list or array with an integer of at least 1 for each board, the number of
+                pushes that it should need. If its room does not allow so many pulls, the board
+                needs fewer.
         """
         pushes = np.asarray(pushes)
         if pushes.ndim != 1 or (len(pushes) and (pushes.dtype.kind != "i" or pushes.min() < 1)):
@@ -92,12 +102,17 @@ class LevelSource:
         return pull_from_goals(rooms, pushes.astype(np.int64), draw_seeds(self.rng, len(rooms)))
 
     def mutate(self, boards: Array, search: bool = False) -> Array:
-        """A neighbour of each board, in the same split. Check the results with `allows`.
+        """Return a slightly changed copy of each board.
 
-        Without `search`, boxes are pulled, walls removed and the player moved, which takes
-        microseconds and keeps a solvable level solvable. With it, this is `sokoban_env.mutate`,
-        which also adds walls and moves goals, and takes milliseconds. A board that has no such
-        neighbour comes back unchanged.
+        The copies stay in the env's split. They may be excluded levels, so check them with
+        `allows`. A board for which no change is found comes back unchanged.
+
+        Args:
+            boards: the boards to change.
+            search: if False, it pulls boxes, removes walls and moves the player, which takes
+                microseconds and keeps a solvable level solvable. If True, it works like
+                :func:`sokoban_env.mutate`, which also adds walls and moves goals, and takes
+                milliseconds.
         """
         check_boards(boards)
         seeds, keep_split = draw_seeds(self.rng, len(boards)), self._supply.split is not None
@@ -106,6 +121,6 @@ class LevelSource:
         return vary(boards, seeds, keep_split)
 
     def allows(self, boards: Array) -> Array:
-        """One boolean a board: whether it is in the env's `split`, and not in its `exclude`."""
+        """Return a boolean for each board, True if it is in the env's split and not excluded."""
         allowed, split = ~self._supply.held_out.holds(boards), self._supply.split
         return allowed if split is None or not len(boards) else allowed & in_split(boards, split)

@@ -40,7 +40,27 @@ def check_tests(tests: Iterable[str]) -> tuple[str, ...]:
 
 
 class DeadlockDetector:
-    """Tests states of one level. A state is a `Level`, or a board such as `env.unwrapped.board`."""
+    """Finds deadlocks, which are states from which a level can no longer be solved.
+
+    A detector serves one level. No test ever reports a solvable state, but the tests do not find
+    every deadlock. The tuple `sokoban_env.deadlocks.TESTS` holds their names:
+
+    - "dead-squares" finds a box that no pushes can bring to a goal.
+    - "walls" finds more boxes than goals along a wall that the boxes cannot leave.
+    - "frozen" finds boxes that hold each other in place, one of them not on a goal.
+    - "diagonals" finds a closed diagonal line of boxes and walls.
+    - "static-patterns" and "dynamic-patterns" look up small windows of the board in tables of known
+      deadlocks, which are built on first use.
+    - "matching" finds goals that cannot each get a box of their own.
+    - "corrals" finds an area fenced off by boxes that a small search can neither open nor solve.
+
+    "dead-squares", "frozen" and "diagonals" are the *quick tests*, which `avoid_deadlocks` and the
+    `deadlock` term of a :class:`~sokoban_env.Reward` use.
+
+    Args:
+        level: a :class:`~sokoban_env.Level`, or a board array such as `env.unwrapped.board`.
+        tests: the names of the tests to run, in order. The default is all of them.
+    """
 
     def __init__(self, level: Level | Array, tests: Iterable[str] = TESTS) -> None:
         self.tests = check_tests(tests)
@@ -57,11 +77,23 @@ class DeadlockDetector:
         return new_corrals(len(self._maze.empty), self._boxes)
 
     def covers(self, board: Array) -> bool:
-        """Whether the board is a state of the detector's level."""
+        """Return whether a board array has the walls, goals and number of boxes of this level."""
         return are_states_of(board[None], self._maze.empty, self._boxes)
 
     def find(self, state: Level | Array) -> str | None:
-        """The name of the first test that proves the state unsolvable, if any does."""
+        """Run the tests on one state of the level.
+
+        Args:
+            state: a :class:`~sokoban_env.Level` or a board array, of the same shape as the
+                detector's level.
+
+        Returns:
+            The name of the first test that proves the state unsolvable, or None if none does. None
+            does not prove that the state is solvable.
+
+        Raises:
+            SokobanError: if the state does not belong to the detector's level.
+        """
         board = as_board(state)
         if not self.covers(board):
             raise SokobanError("this state does not belong to the detector's level")
@@ -70,6 +102,13 @@ class DeadlockDetector:
 
 
 def dead_squares(level: Level | Array) -> Array:
-    """A (height, width) mask of the floor from which no box can reach a goal."""
+    """Find the floor cells from which a box can never be pushed to a goal, such as corners.
+
+    Args:
+        level: a :class:`~sokoban_env.Level` or a board array.
+
+    Returns:
+        A boolean array of the shape (height, width), True for those cells.
+    """
     board = as_board(level)
     return np.asarray((board != WALL) & (analyse(board).live.reshape(board.shape) == 0))

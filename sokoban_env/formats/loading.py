@@ -149,12 +149,31 @@ def read_levels(
 def load_levels(
     source: PathLike, encoding: str | None = None, symbols: SymbolsLike | None = None
 ) -> LevelCollection:
-    """Read levels from a file, folder, zip, gzip file or collection name, in any format of ours.
+    """Read levels from a file, a folder, an archive or a named collection.
 
-    An invalid board keeps its place as a level whose `error` names file, line and cause, and gives
-    a `LevelWarning`; `.valid()` leaves such boards out. `LevelError` is raised if no level is
-    valid. `encoding` overrides the detected text encoding. `symbols` replaces XSB's: "llm",
-    "numeric", or pairs such as "wall=X box=*" or {"wall": "X"}.
+    The format is recognised from the content. It reads XSB and plain text, SOK, SLC, Boxoban, UCI
+    coordinates, JSON, JSON Lines, CSV and TSV, and also finds boards within web pages and source
+    code.
+
+    An invalid board gives a :class:`LevelWarning`, and keeps its place in the result as a level
+    whose `error` names the file, line and cause. The result's `valid()` leaves such boards out.
+
+    Args:
+        source: the path of a file, folder, zip or gzip file, or the name of a collection. "starter"
+            and "graded" come with the package. Others, such as "microban1" and
+            "boxoban/medium/valid", need `sokoban download` first.
+        encoding: the text encoding, such as "latin-1". By default it is detected.
+        symbols: the characters of the boards, if they are not XSB's. Give seven characters for
+            wall, floor, goal, box on a goal, box, player and player on a goal, or the name "llm"
+            (`#_O√XPS`) or "numeric" (`0123456`). Or give only those that differ from XSB's, as in
+            `"wall=X box=*"` or `{"wall": "X"}`.
+
+    Returns:
+        A :class:`~sokoban_env.sources.collection.LevelCollection`, which is a sequence of
+        :class:`Level` objects.
+
+    Raises:
+        LevelError: if the source does not exist, cannot be read, or holds no valid level.
     """
     levels = read_levels(source, encoding, symbols)
     levels.check_any_valid()

@@ -36,9 +36,18 @@ def format_levels(levels: Iterable[Level], file_format: str) -> str:
 
 
 def save_levels(levels: Iterable[Level], path: PathLike, file_format: str | None = None) -> None:
-    """Write "xsb", "sok", "slc", "jsonl" or "pddl" atomically; by default the suffix decides.
+    """Write levels to a file.
 
-    A path that ends in .gz is compressed.
+    The write is atomic, so a failure never leaves half a file. An existing file is replaced.
+
+    Args:
+        levels: an iterable of :class:`Level` objects.
+        path: the file to write. If it ends in ".gz", the file is compressed.
+        file_format: "xsb", "sok", "slc", "jsonl" or "pddl". By default the path's suffix decides,
+            and any other suffix means "xsb". Use "sok" to keep the notes and all solutions.
+
+    Raises:
+        LevelError: if one of the levels is invalid. A collection's `valid()` leaves those out.
     """
     data = format_levels(levels, file_format or format_of(path)).encode()
     write_bytes(path, gzip.compress(data, mtime=0) if str(path).lower().endswith(".gz") else data)

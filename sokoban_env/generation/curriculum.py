@@ -21,11 +21,29 @@ def _call(env: Any, method: str, *arguments: float) -> None:
 
 @dataclass
 class Curriculum:
-    """Ge's 100 stages, which set how far the generator's random search goes.
+    """A curriculum of 100 stages, in which the generator plays ever further back from the goal.
 
-    The stage rises when the solve rate is over 50%, ten iterations have passed, and the rate is
-    either within one point of the mean of the last ten or over 90%.
-    `dataclasses.asdict` gives the whole state, for checkpoints.
+    It follows Ge (2018); :meth:`LevelGenerator.at_stage` says what a stage changes. You drive it
+    from your training loop, and do not pass it as an env's `curriculum`. Call `apply(env)` at the
+    start. After each training iteration call `update(solve_rate)`, and `apply(env)` again if that
+    returns True.
+
+    By default the stage rises when ten iterations have passed, the solve rate is over 50%, and the
+    rate is either within one percentage point of the mean of the last ten or over 90%. The stage
+    never falls. `dataclasses.asdict` returns the whole state, for checkpoints.
+
+    Attributes:
+        stage: the current stage, from 1 to 100.
+        min_solve_rate: the stage rises only if the solve rate is above this.
+        min_iterations: the number of recent solve rates that are averaged. The stage rises only
+            once this many have been recorded.
+        plateau: the solve rate counts as having levelled off if it is closer than this to that
+            average.
+        mastery: above this solve rate, the stage rises even if the rate has not levelled off.
+        stride: the number of stages to rise by at a time.
+        recent_rates: the solve rates of the last iterations, which `update` maintains.
+        per_stage: whether to clear `recent_rates` when the stage rises, so that each stage lasts at
+            least `min_iterations` iterations.
     """
 
     stage: int = setting(1, "from 1 to 100")
@@ -48,10 +66,11 @@ class Curriculum:
 
     @property
     def retry(self) -> float:
+        """The probability that a failed level is played again, which is always 0 here."""
         return 0.0
 
     def update(self, solve_rate: float) -> bool:
-        """Record one iteration's solve rate. Returns whether the stage rose."""
+        """Record one iteration's solve rate, from 0 to 1, and return whether the stage rose."""
         solve_rate = check_share("solve_rate", solve_rate)
         self.recent_rates = [*self.recent_rates, solve_rate][-self.min_iterations :]
         settled = abs(solve_rate - fmean(self.recent_rates)) < self.plateau
@@ -67,20 +86,42 @@ class Curriculum:
         return False
 
     def apply(self, env: Any) -> None:
-        """Move an env or a vector env, Gymnasium's or SB3's, to this stage."""
+        """Set an env to the current stage, by calling its `set_stage`.
+
+        Args:
+            env: a Gymnasium env or vector env, or a Stable-Baselines3 `VecEnv`.
+        """
         _call(env, "set_stage", self.stage)
 
     def narrow(self, generator: LevelGenerator) -> LevelGenerator:
+        """Return a version of a :class:`LevelGenerator` that makes the current stage's levels."""
         return generator.at_stage(self.stage)
 
 
 @dataclass
 class DifficultyCurriculum:
-    """Keeps an agent where it wins about half the time.
+    """A curriculum that adjusts the solution length so that the agent wins about half the time.
 
-    At stage k, levels need from k/2 to k moves. The stage follows the solve rate up and down. Past
-    `retry_from`, where the default generator's levels lie, a failed level is more and more often
-    played again. `dataclasses.asdict` gives the whole state, for checkpoints.
+    At stage k, levels need from k/2 to k moves. The stage rises while the solve rate is above
+    `target`, and falls while it is below. From about stage 40 on, levels are as hard as the default
+    generator's, and a failed level is played again more and more often.
+
+    You drive it from your training loop, and do not pass it as an env's `curriculum`. Call
+    `apply(env)` at the start. After each training iteration call `update(solve_rate)`, and
+    `apply(env)` again if that returns True. `dataclasses.asdict` returns the whole state, for
+    checkpoints.
+
+    Attributes:
+        stage: the current stage, which is the most moves that a level needs.
+        target: the solve rate to aim for.
+        pace: how fast the stage changes. Each update multiplies it by
+            `1 + pace * (solve_rate - target)`.
+        last_stage: the highest stage.
+        retry_from: the stage above which failed levels may be played again.
+        most_retry: the highest probability of playing a failed level again. It is reached 20 stages
+            after `retry_from`, or at `last_stage`, and must be below 1.
+        fraction: the fractional part of the stage, which lets small changes add up.
+        kind: always "difficulty". It identifies this class in a saved run's settings.
     """
 
     stage: int = setting(3, "the most moves that a level needs")
@@ -104,13 +145,13 @@ class DifficultyCurriculum:
 
     @property
     def retry(self) -> float:
-        """The chance that a failed level is played again."""
+        """The probability that a failed level is played again, at the current stage."""
         if self.stage == self.last_stage:
             return self.most_retry
         return self.most_retry * min(max(self.stage - self.retry_from, 0) / 20, 1)
 
     def update(self, solve_rate: float) -> bool:
-        """Record one iteration's solve rate. Returns whether the stage changed."""
+        """Record one iteration's solve rate, from 0 to 1, and return whether the stage changed."""
         growth = 1 + self.pace * (check_share("solve_rate", solve_rate) - self.target)
         before = self.stage
         exact = min(max((self.stage + self.fraction) * growth, 1), self.last_stage)
@@ -118,10 +159,15 @@ class DifficultyCurriculum:
         return self.stage != before
 
     def apply(self, env: Any) -> None:
-        """Move an env or a vector env, Gymnasium's or SB3's, to this stage."""
+        """Set an env to the current stage, by calling its `set_difficulty`.
+
+        Args:
+            env: a Gymnasium env or vector env, or a Stable-Baselines3 `VecEnv`.
+        """
         _call(env, "set_difficulty", self.stage, self.retry)
 
     def narrow(self, generator: LevelGenerator) -> LevelGenerator:
+        """Return a version of a :class:`LevelGenerator` that makes the current stage's levels."""
         return generator.at_difficulty(self.stage)
 
 

@@ -56,31 +56,63 @@ def size_spans(size: object, low: int = MIN_SIDE) -> tuple[tuple[int, int], tupl
 
 @dataclass(frozen=True)
 class LevelGenerator:
-    """Makes solvable levels by playing backwards from the goal. Defaults are Ge's table 3.1.
+    """A generator of random solvable levels. Call `levels`, or pass it as an env's `generator`.
 
-    Height, width and `boxes` each take a number or a `(low, high)` range to draw from.
+    It carves a room by a random walk, puts the boxes on their goals, and then plays backwards,
+    pulling them away. Every level can therefore be solved. By default, a random depth-first search
+    does the pulling. That method and the default settings are from Ge (2018), *Solving Planning
+    Problems with Deep Reinforcement Learning and Tree Search*, table 3.1.
 
-    `solution_moves` or `solution_pushes` asks for levels whose fewest moves or pushes are spread
-    over a range. They come from an exact search in place of Ge's random one, which can also give
-    `starts_per_room` levels from each room. A range out of reach raises `GenerationError`; without
-    `strict` it gives the nearest levels instead.
+    With `solution_moves`, `solution_pushes` or `style="puzzle"`, an exact breadth-first search
+    takes its place, so that the length of each level's shortest solution is known.
 
-    `style="puzzle"` makes levels more like people's: tight rooms with wall islands and grouped
-    goals, where boxes must go out of their way. It always uses the exact search. It improves each
-    room for longer with more `total_positions`, and `walk_steps` sets its number of floor cells.
+    A generator is immutable; `dataclasses.replace` makes one with other settings. If no level can
+    be made with its settings, the constructor or the method that generates raises
+    :class:`GenerationError`.
 
-    Levels of different `split`s ("train", "valid" or "test") never have the same walls and goals,
-    under any symmetry or shift.
+    Attributes:
+        size (tuple): the (height, width) including the outer wall. Each is a number from 5 to 255,
+            or a (low, high) range to draw from. All ranges include both ends.
+        boxes (int | tuple | None): the number of boxes, or a (low, high) range. None means 4, or
+            one for every six inner cells in rooms too small for that.
+        max_room_tries: how many rooms to try for one level before giving up. None tries until a few
+            seconds' work is spent.
+        max_position_tries: how many random placements of the goals and the player to try in each
+            room. It has no effect in the puzzle style.
+        max_action_depth: the greatest depth of the random search. In the puzzle style, if no
+            solution length is given, levels need at most a third as many pushes.
+        total_positions: the most states that the random search visits. In the puzzle style, a
+            larger number spends longer on improving each room.
+        new_direction_prob: the probability that the walk which carves the room draws a new
+            direction at a step. Lower values give corridors. It has no effect in the puzzle style.
+        walk_steps: the length of that walk; more steps carve more floor. None means
+            `1.5 * (height + width)`. In the puzzle style, it is roughly the number of floor cells.
+        allow_box_on_goal: whether a box or the player may start on a goal. Even if it is False, the
+            exact search leaves boxes on goals in some levels, as short solutions require.
+        solution_moves (int | tuple | None): the number of moves in a level's shortest solution. It
+            is a number, a (low, high) range over which the levels are spread, or (low, None) for no
+            upper limit.
+        solution_pushes (int | tuple | None): the same, counted in pushes. Give at most one of the
+            two.
+        starts_per_room: take up to this many levels from each room, which is much cheaper. The
+            levels of a room share its walls and goals. Values above 1 need the exact search.
+        strict: if True, a solution length that is out of reach raises `GenerationError`. If False,
+            the generator gives the nearest levels that it can.
+        split: "train", "valid" or "test" to make only levels of that split, or None for any level.
+            The splits hold 80%, 10% and 10% of all rooms. Levels of different splits never have the
+            same walls and goals, even rotated, mirrored or shifted.
+        style: "default", or "puzzle" for levels more like those that people design. These have
+            tight rooms with islands of wall and grouped goals, where boxes must take detours.
     """
 
     size: Size = (10, 10)
-    boxes: Span | None = None  # 4, or one per six inner cells in rooms too small for that
-    max_room_tries: int | None = None  # None: until a few seconds' work is spent
+    boxes: Span | None = None
+    max_room_tries: int | None = None
     max_position_tries: int = 1
     max_action_depth: int = 300
     total_positions: int = 100_000
     new_direction_prob: float = 0.35
-    walk_steps: int | None = None  # None: 1.5 * (height + width)
+    walk_steps: int | None = None
     allow_box_on_goal: bool = False
     solution_moves: Lengths | None = None
     solution_pushes: Lengths | None = None
@@ -146,15 +178,25 @@ class LevelGenerator:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The largest height and width; smaller rooms are padded to it with walls."""
+        """The (height, width) of the boards. Smaller rooms are padded to it with walls."""
         return self._recipe.heights[1], self._recipe.widths[1]
 
     @property
     def most_boxes(self) -> int:
+        """The largest number of boxes that a level can have."""
         return self._recipe.boxes[1]
 
     def at_stage(self, stage: int) -> "LevelGenerator":
-        """These rooms at a stage from 1 to 100, which sets how deep reverse play goes."""
+        """Return a generator like this one, set to a stage of :class:`Curriculum`.
+
+        The stage sets how far the generator plays backwards. From stage 1 to stage 100,
+        `max_action_depth` rises linearly from 10 to 300, and `total_positions` geometrically from
+        100 to 100,000. Boxes may start on goals at every stage but the last.
+
+        Raises:
+            SokobanError: if the stage is not from 1 to 100, or is below 100 for a generator with
+                `solution_moves` or `solution_pushes`.
+        """
         progress = (check_integer("stage", stage, 1, FINAL_STAGE) - 1) / (FINAL_STAGE - 1)
         if self._range:
             if stage < FINAL_STAGE:
@@ -168,9 +210,11 @@ class LevelGenerator:
         )
 
     def at_difficulty(self, front: int) -> "LevelGenerator":
-        """These rooms, started between half of `front` moves and `front` from the goal.
+        """Return a generator like this one, whose levels need from `front / 2` to `front` moves.
 
-        A range of the generator's own sets the unit, and is where the difficulty stops rising.
+        If this generator has `solution_moves` or `solution_pushes`, then `front` counts in the same
+        unit, and the difficulty stops rising at that range. Once `front` reaches the top of the
+        range, the result is this generator itself.
         """
         aim = self._range or Aim(LONGEST, LONGEST, False, False)
         front = check_integer("the difficulty", front, 1, LONGEST - 1)
@@ -186,11 +230,14 @@ class LevelGenerator:
         )
 
     def levels(self, count: int, seed: int) -> list[Level]:
-        """The first `count` levels of a seed, titled by number."""
+        """Generate a list of `count` levels, with the titles "1", "2" and so on.
+
+        The same `seed`, an integer of at least 0, always gives the same levels.
+        """
         return list(self.stream(count, seed))
 
     def stream(self, count: int, seed: int) -> Iterator[Level]:
-        """The same levels, made as they are needed."""
+        """Yield the same levels as `levels`, generating them in batches as they are needed."""
         rng = np.random.default_rng(check_integer("seed", seed, 0))
         count, made = check_integer("count", count, 0), 0
         while made < count:
@@ -200,7 +247,16 @@ class LevelGenerator:
                 yield Level.from_board(board, str(made))
 
     def boards(self, seeds: Array, threads: int | None = None) -> Array:
-        """As many (height, width) boards as uint64 seeds, whatever the number of threads."""
+        """Generate board arrays, without the cost of making :class:`Level` objects.
+
+        Args:
+            seeds: a uint64 array of n random seeds.
+            threads: the number of threads, which does not affect the result. By default it uses
+                every core if the work is large enough.
+
+        Returns:
+            A uint8 array of the shape (n, height, width); see :attr:`Level.board`.
+        """
         boards, used = np.zeros((0, *self.shape), np.uint8), 0
         while wanted := -(-max(len(seeds) - len(boards), 0) // self.starts_per_room):
             more = _all_starts(self.rooms(seeds[used : used + wanted], threads))
@@ -208,7 +264,10 @@ class LevelGenerator:
         return boards[: len(seeds)]
 
     def rooms(self, seeds: Array, threads: int | None = None) -> Array:
-        """(seeds, starts_per_room, height, width) boards; all walls after a room's last start."""
+        """Generate a room for each seed, as (seeds, starts_per_room, height, width) boards.
+
+        If a room has fewer starts than that, its remaining boards are all wall.
+        """
         rooms = np.zeros((len(seeds), self.starts_per_room, *self.shape), np.uint8)
         streams = np.array(seeds, np.uint64)
         recipe, fill = self._recipe, self._fill_by_distance if self._aim else self._fill
@@ -227,7 +286,7 @@ class LevelGenerator:
         return rooms
 
     def played_backwards(self, seed: int) -> tuple[Array, Iterator[int]]:
-        """A board of the default kind, and the pushes that undo the play that made it."""
+        """Return a board from the random search, and the pushes that undo its pulls."""
         rooms = np.zeros((1, 1, *self.shape), np.uint8)
         path = self._fill(np.array([seed], np.uint64), rooms).best_path
 

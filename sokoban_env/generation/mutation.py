@@ -281,22 +281,25 @@ def mutate_boards(
 
 
 def mutate(level: Level | str, seed: int = 0, keep_split: bool = True) -> Level:
-    """A solvable, unsolved level that differs from this one in a wall, a goal or a box or two.
+    """Return a solvable level that differs from the given one in a wall, a goal or a box or two.
 
-    The neighbour has as many boxes and goals, and needs about as many pushes. It has the same
-    shape too, unless the level is so tiny that it has to grow. An unsolvable level is mended.
+    The new level is not already solved. It has as many boxes and goals as the original, and needs
+    about as many pushes. It has the same shape too, unless the original is so small that it has to
+    grow. An unsolvable level is changed so that it becomes solvable.
 
-    A level too large to search is solved box by box, and up to three boxes that do not fit in are
-    moved. If that fails too, as on most of XSokoban, one box is pulled or one wall removed, which
-    keeps the level solvable if it was.
+    If the level is too large for an exact search, the function tries to solve it one box at a time,
+    and moves up to three boxes that do not fit into that solution. If that fails too, as on most of
+    the XSokoban collection, it pulls one box or removes one wall. The result is then solvable if
+    the original was.
 
     Args:
-        level: a `Level`, or XSB text.
-        seed: the same level and seed always give the same neighbour.
-        keep_split: whether the neighbour must be in the level's split (train, valid or test).
+        level: a :class:`Level`, or XSB text.
+        seed: the random seed. The same level and seed always give the same result.
+        keep_split: whether the result must be in the same split (train, valid or test) as the
+            original, so that a training level never turns into a test level.
 
     Raises:
-        GenerationError: if a few seconds' work finds no neighbour.
+        GenerationError: if a few seconds' work finds no such level.
     """
     level, stream = as_level(level), new_stream(check_integer("seed", seed, 0))
     board = level.board

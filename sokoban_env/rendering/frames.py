@@ -90,7 +90,22 @@ def draw_frame(
     dead_squares: Array | None = None,
     arrows: Iterable[Arrow] = (),
 ) -> Array:
-    """An RGB picture of a board, such as `level.board`. `dead_squares` are hatched."""
+    """Draw a board as an RGB image.
+
+    Args:
+        board: a board array, such as `level.board` or `env.unwrapped.board`.
+        tile_size: the side of one cell in pixels. The default is 32, or less if the image would be
+            over 800 pixels a side.
+        dead_squares: a (height, width) boolean array of cells to hatch, such as the result of
+            :func:`~sokoban_env.deadlocks.dead_squares`.
+        arrows: arrows to draw, each a
+            `sokoban_env.rendering.frames.Arrow(cell, direction, weight)`. The cell is
+            `row * width + column`, the direction is 0 up, 1 right, 2 down or 3 left, and the
+            weight, from 0 to 1, sets the arrow's size.
+
+    Returns:
+        A uint8 array of the shape `(height * tile_size, width * tile_size, 3)`.
+    """
     tile = tile_size or fitting_tile_size(board.shape)
     pixels = draw_boards(board, tile)
     _hide_solid_rock(pixels, board, tile)

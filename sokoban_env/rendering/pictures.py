@@ -41,7 +41,14 @@ def _gif(frames: Iterable[Array], fps: float) -> bytes:
 
 
 def save_gif(frames: Iterable[Array], path: PathLike, fps: float = 8) -> None:
-    """Write RGB frames as a looping GIF that rests on the last. Their sizes may differ."""
+    """Write images as a looping GIF, which pauses for a second on the last one.
+
+    Args:
+        frames: (height, width, 3) uint8 arrays, such as those of :func:`draw_frame` or
+            `env.render()`. If their sizes differ, the smaller ones are centred.
+        path: the file to write.
+        fps: the number of frames per second.
+    """
     data = _gif(frames, fps)
     with atomic_path(path) as temporary:
         temporary.write_bytes(data)
@@ -56,7 +63,17 @@ def _solution_frames(level: Level, moves: str, most: int) -> Iterator[Array]:
 
 
 def save_solution_gif(level: Level, moves: str, path: PathLike) -> None:
-    """Write a GIF of LURD moves."""
+    """Write a GIF that shows a sequence of moves being played on a level.
+
+    Args:
+        level: a :class:`~sokoban_env.Level`.
+        moves: a string of the letters l, u, r and d, in either case. With more than 2,000 moves,
+            some frames are skipped.
+        path: the file to write.
+
+    Raises:
+        SokobanError: if a move is illegal.
+    """
     save_gif(_solution_frames(level, moves, _MAX_GIF_MOVES), path)
 
 
@@ -85,7 +102,13 @@ def _thumbnail(number: int, level: Level) -> Array:
 
 
 def save_contact_sheet(levels: Sequence[Level], path: PathLike, first_number: int = 1) -> None:
-    """Write a PNG of the levels in a grid, each labelled with its number and title."""
+    """Write a PNG that shows levels in a grid, each labelled with its number and title.
+
+    Args:
+        levels: a sequence of 1 to 1,000 :class:`~sokoban_env.Level` objects.
+        path: the file to write.
+        first_number: the number in the first level's label.
+    """
     if not 0 < len(levels) <= MAX_SHEET_LEVELS:
         raise SokobanError(
             f"a contact sheet takes 1 to {MAX_SHEET_LEVELS} levels, not {len(levels)}"

@@ -119,13 +119,18 @@ def make_supply(
 
 
 def make_feed(curriculum: CurriculumLike = "adaptive", seed: int = 0, **levels: Any) -> LevelFeed:
-    """A curriculum with no env, for trainers that ask for boards and play them elsewhere.
+    """Create a curriculum without an env, for a trainer that plays the levels by itself.
+
+    Get boards from the result's `choose` method, and pass their outcomes to its `report` method.
 
     Args:
-        curriculum: as for `SokobanEnv`.
-        seed: with the outcomes reported, it decides every level.
-        levels: the arguments of `SokobanEnv` that say what levels there are, such as `size`,
-            `boxes`, `generator`, `levels`, `split` and `exclude`.
+        curriculum: "adaptive", an :class:`AdaptiveCurriculum`, or a :class:`Teacher` of your own.
+        seed: the random seed. The same seed and the same reported outcomes give the same levels.
+        **levels: the arguments of :class:`SokobanEnv` that say which levels there are, such as
+            `size`, `boxes`, `generator`, `levels`, `split` and `exclude`.
+
+    Returns:
+        A :class:`LevelFeed`.
     """
     known = {*SUPPLY_ARGUMENTS, "exclude", "starts_per_room", "level_weights"}
     reject_arguments({name: levels[name] for name in levels.keys() - known})

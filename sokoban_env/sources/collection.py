@@ -32,7 +32,14 @@ class BoardBlock:
 
 @dataclass(init=False, repr=False, eq=False)
 class LevelCollection(Sequence[Level]):
-    """An immutable sequence of levels, in which an `InvalidLevel` stands for each bad board."""
+    """An immutable sequence of levels, as :func:`~sokoban_env.load_levels` returns it.
+
+    It supports `len`, iteration, indexing and slicing. An index gives a
+    :class:`~sokoban_env.Level`, and a slice another collection.
+
+    An invalid board keeps its place, so that later levels keep their numbers. It appears as a level
+    whose `error` is set, and whose board raises a `LevelError` when it is used.
+    """
 
     # Gymnasium writes a dataclass's fields into a spec's JSON; this one is made only then.
     members: Any = property(list)  # noqa: RUF009
@@ -74,27 +81,37 @@ class LevelCollection(Sequence[Level]):
 
     @property
     def errors(self) -> list[str]:
-        """File, line and cause for each invalid board."""
+        """A list with a message for each invalid board, which names its file, line and cause."""
         return [part.error for part in self._parts if isinstance(part, Level) and part.error]
 
     def check_any_valid(self) -> None:
+        """Raise a `LevelError` unless at least one level is valid."""
         if len(errors := self.errors) == len(self):
             raise LevelError(errors[0] if errors else "there is no level")
 
     def valid(self) -> "LevelCollection":
-        """The playable levels, renumbered."""
+        """Return a collection of only the valid levels, in which their indices may differ."""
         return LevelCollection(
             part for part in self._parts if isinstance(part, BoardBlock) or not part.error
         )
 
     def valid_indices(self) -> Array:
-        """Where the playable levels stand."""
+        """Return an array of the indices that the valid levels have in this collection."""
         parts = zip(self._starts, self._parts, strict=False)
         invalid = [start for start, part in parts if isinstance(part, Level) and part.error]
         return np.delete(np.arange(len(self)), invalid)
 
     def boards(self, shape: tuple[int, int] | None = None) -> Array:
-        """The valid levels as one (n, height, width) array, padded to `shape` or the largest."""
+        """Return the boards of the valid levels as one uint8 array of shape (n, height, width).
+
+        Args:
+            shape: the (height, width) to pad them to, with walls below and to the right. The
+                default is the smallest that fits them all.
+
+        Raises:
+            LevelError: if no level is valid, one is larger than `shape`, or the array would take
+                more than 4 GB.
+        """
         self.check_any_valid()
         blocks = [
             part.boards if isinstance(part, BoardBlock) else part.board[None]

@@ -29,10 +29,14 @@ def level_ids(boards: Array) -> Array:
 
 
 def level_id(level: Level | str | Array) -> int:
-    """The number that `info["level_id"]` gives for a `Level`, XSB text or a board.
+    """Return the number that identifies a level, as `info["level_id"]` reports it.
 
-    It is a hash from 0 to 2**63 - 1 of the floor, goals, boxes and player. The title, decoration
-    and padding have no part in it. A turned or mirrored level is another level.
+    It is a hash, from 0 to `2**63 - 1`, of the floor, goals, boxes and player. It is the same in
+    every process, and does not depend on the title, decoration or padding. A rotated or mirrored
+    level counts as a different level.
+
+    Args:
+        level: a :class:`Level`, XSB text or a board array.
     """
     board = as_board(level if isinstance(level, np.ndarray) else as_level(level))
     return int(level_ids(board[None])[0])
