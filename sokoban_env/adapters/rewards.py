@@ -10,13 +10,18 @@ from sokoban_env.text.scoring import score_reply
 
 
 class TRLReward:
-    """A reward function for `GRPOTrainer(reward_funcs=TRLReward())`.
+    """A reward function for the TRL library, used as `GRPOTrainer(reward_funcs=TRLReward())`.
 
-    It also logs the fractions of completions that are solved and valid, where TRL offers that.
+    It scores each completion with :func:`~sokoban_env.text.score_reply`. If TRL passes it a
+    `log_metric` function, it also logs the fractions of completions that are solved and valid, as
+    "sokoban/solved" and "sokoban/valid".
 
     Args:
-        column: the data set's column that holds the boards.
-        partial, strict, max_moves, symbols: as in `score_reply`.
+        column: the name of the data set's column that holds the boards as text.
+        partial: give partial credit for getting closer to the goal, as in `score_reply`.
+        strict: accept only the answer format that the prompt asks for.
+        max_moves: play only the first this many moves of a completion. The default is all.
+        symbols: the boards' characters, if they are your own.
     """
 
     def __init__(
@@ -43,7 +48,17 @@ class TRLReward:
         log_metric: Callable[[str, float], None] | None = None,
         **columns: Any,
     ) -> list[float]:
-        """One reward for each completion, which is text or a list of messages."""
+        """Return a list with the reward of each completion.
+
+        Args:
+            completions: the model's replies, each a string or a list of chat messages.
+            log_metric: an optional function that takes a metric's name and its value.
+            **columns: the data set's columns, each with one entry for each completion. Only the
+                column of boards is used.
+
+        Raises:
+            SokobanError: if the column of boards is missing.
+        """
         if self.column not in columns:
             raise SokobanError(
                 f"the reward needs the data set's column {self.column!r}; name another with "
@@ -69,11 +84,21 @@ def verl_reward(
     symbols: SymbolsLike | None = None,
     **_: Any,
 ) -> dict[str, float]:
-    """A custom reward function for verl. `ground_truth` is the board, and `solution_str` the reply.
+    """Score a reply, with the signature of a custom reward function of the verl library.
 
-    verl trains on the result's "score", and logs its "acc" (solved) and "valid". The options are
-    those of `score_reply`, and come from verl's `reward_kwargs`. Other keywords, which some of its
-    reward managers pass, are ignored.
+    The options `partial`, `strict`, `max_moves` and `symbols` are those of
+    :func:`~sokoban_env.text.score_reply`; set them in verl's `reward_kwargs`. Other keyword
+    arguments, which some of verl's reward managers pass, are ignored.
+
+    Args:
+        data_source: ignored.
+        solution_str: the model's reply.
+        ground_truth: the level's board as text.
+        extra_info: ignored.
+
+    Returns:
+        A dict of three floats. "score" is the reward, which verl trains on. It also logs "acc",
+        which is 1 if the level was solved, and "valid", which is 1 if the reply had a clear answer.
     """
     score = score_reply(
         ground_truth,

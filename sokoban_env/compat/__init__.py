@@ -1,4 +1,4 @@
-"""gym-sokoban's classes and functions, for code that is built on them. See docs/text-agents.md."""
+"""gym-sokoban's classes and functions, for code that is built on them."""
 
 from sokoban_env.compat.boxoban import BoxobanEnv
 from sokoban_env.compat.env import ACTION_LOOKUP, CHANGE_COORDINATES, RENDERING_MODES, SokobanEnv

@@ -19,14 +19,23 @@ _FLAGS_OF = dict(zip(XSB, FLAGS, strict=True))
 
 
 class BoxobanEnv(SokobanEnv):
-    """Plays a random Boxoban level at each reset.
+    """A replacement for gym-sokoban's `BoxobanEnv`, which plays a random Boxoban level at a reset.
 
-    It reads the levels that gym-sokoban downloaded to `cache_path`, or else those of
-    `sokoban download boxoban`, and raises `LevelError` if there are neither.
+    Boxoban is a public set of 10x10 levels with four boxes. This class never downloads it. It reads
+    the levels that gym-sokoban downloaded to `cache_path`, or else those from the command
+    `sokoban download boxoban`. In all else it works like :class:`SokobanEnv`.
 
     Args:
+        max_steps: the number of steps after which an episode ends.
         difficulty: "unfiltered", "medium" or "hard".
-        split: "train", "valid" or "test"; the hard levels have no splits, and ignore it.
+        split: "train", "valid" or "test". The hard levels have no splits, and ignore it.
+
+    Attributes:
+        cache_path: gym-sokoban's download folder, ".sokoban_cache". It is a class attribute.
+        train_data_dir: the folder of level files in use, which `reset` sets.
+
+    Raises:
+        LevelError: if the levels are in neither place.
     """
 
     num_boxes, dim_room = 4, (10, 10)
@@ -39,7 +48,10 @@ class BoxobanEnv(SokobanEnv):
         super().__init__(self.dim_room, max_steps, self.num_boxes)
 
     def reset(self, second_player: bool = False, render_mode: str = "rgb_array") -> Any:  # type: ignore[override]
-        """Start on the level that `select_room` picks. There is never a second player."""
+        """Start an episode on the level that `select_room` picks, and return the observation.
+
+        `render_mode` is the form of the observation. `second_player` is ignored.
+        """
         part = Path(self.difficulty, "" if self.difficulty == "hard" else self.split)
         theirs = Path(self.cache_path, "boxoban-levels-master", part)
         self.train_data_dir = str(theirs if theirs.is_dir() else locate("boxoban" / part))
@@ -47,7 +59,7 @@ class BoxobanEnv(SokobanEnv):
         return self._start(render_mode)
 
     def select_room(self) -> None:
-        """Load a random level of a random file in `train_data_dir`."""
+        """Load a random level from a random file in `train_data_dir`."""
         if not (files := sorted(Path(self.train_data_dir).glob("*.txt"))):
             raise LevelError(f"{self.train_data_dir} holds no .txt file of levels")
         rng = np.random.default_rng(seed_or_global(self._next_seed()))
@@ -56,9 +68,13 @@ class BoxobanEnv(SokobanEnv):
         self.room_fixed, self.room_state, self.box_mapping = self.generate_room(rows)
 
     def generate_room(self, select_map: Sequence[str]) -> tuple[Array, Array, dict[Any, Any]]:
-        """`room_fixed`, `room_state` and an empty `box_mapping` for a level's rows of text.
+        """Convert a level from text to gym-sokoban's arrays, and set `player_position`.
 
-        It also sets `player_position`.
+        Args:
+            select_map: the level's rows, as XSB strings of equal length.
+
+        Returns:
+            `(room_fixed, room_state, box_mapping)`, in which `box_mapping` is an empty dict.
         """
         board = np.array([[_FLAGS_OF.get(each, FLOOR) for each in row] for row in select_map])
         fixed, state = arrays_of(board)

@@ -37,11 +37,41 @@ def _events(ahead: int, beyond: int) -> int:
 
 
 class SokobanEnv(gym.Env[Any, Any]):
-    """Nine actions, four results from `step`, and pictures of 16 pixels a cell.
+    """A replacement for gym-sokoban's `SokobanEnv`, for code that uses or subclasses that class.
 
-    It has the attributes of a Gymnasium env, but `reset`, `step` and `render` are the old gym's.
-    A subclass's `reset` may write `room_fixed`, `room_state`, `box_mapping`, `player_position`,
-    `num_env_steps`, `reward_last` and `boxes_on_target`. `room_options` go to `generate_room`.
+    For new code, use :class:`sokoban_env.SokobanEnv`. This class has the attributes of a Gymnasium
+    env, but `reset`, `step` and `render` follow the old `gym` API. Observations are RGB images with
+    16 pixels a cell. The rooms come from this package's generator, so a seed gives other levels
+    than in gym-sokoban.
+
+    There are nine actions. 0 does nothing. 1 to 4 push up, down, left and right, or walk if there
+    is no box. 5 to 8 walk in the same directions, and never push.
+
+    The attributes are the game's real state. A subclass's `reset` may set those from `room_fixed`
+    to `boxes_on_target`, and you may change the four rewards.
+
+    Args:
+        dim_room: the room's (height, width), including the outer wall.
+        max_steps: the number of steps after which an episode ends.
+        num_boxes: the number of boxes.
+        num_gen_steps: the length of the random walk that carves the room. None means
+            `1.7 * (height + width)`.
+        reset: whether the constructor calls `reset`.
+        **room_options: more arguments for :func:`generate_room`, such as `split`.
+
+    Attributes:
+        room_fixed (array): a (height, width) array of what never moves: 0 wall, 1 floor and 2 goal.
+        room_state (array): a (height, width) array of the current state: 0 wall, 1 floor, 2 empty
+            goal, 3 box on a goal, 4 box and 5 player.
+        box_mapping: a dict from each goal's (row, column) to that of its box at the start.
+        player_position (array): the player's (row, column), as an array.
+        num_env_steps: the number of steps in this episode so far.
+        reward_last: the reward of the last step.
+        boxes_on_target: the number of boxes on goals after the last step.
+        penalty_for_step: the reward for every step, -0.1.
+        reward_box_on_target: the reward for pushing a box onto a goal, 1.
+        penalty_box_off_target: the reward for pushing a box off a goal, -1.
+        reward_finished: the reward for solving the level, 10.
     """
 
     metadata = {  # noqa: RUF012
@@ -80,7 +110,10 @@ class SokobanEnv(gym.Env[Any, Any]):
             self.reset()
 
     def seed(self, seed: int | None = None) -> list[int]:
-        """Unlike gym-sokoban's, this decides the rooms of later resets. Returns `[seed]`."""
+        """Seed the env, and return `[seed]`. None picks a seed at random.
+
+        Unlike in gym-sokoban, the seed determines the rooms of later resets.
+        """
         if seed is None:
             seed = int(np.random.default_rng().integers(2**63))
         self.np_random = self._room_seeds = np.random.default_rng(seed)
@@ -90,7 +123,13 @@ class SokobanEnv(gym.Env[Any, Any]):
         return None if self._room_seeds is None else int(self._room_seeds.integers(2**63))
 
     def reset(self, second_player: bool = False, render_mode: str = "rgb_array") -> Any:  # type: ignore[override]
-        """Start in a new room, and return it as `render(render_mode)` does."""
+        """Start an episode in a new room, and return only the observation.
+
+        Args:
+            second_player: whether to put a second player in the room, as :func:`generate_room`
+                does.
+            render_mode: the form of the observation, which is any mode of `render`.
+        """
         self.room_fixed, self.room_state, self.box_mapping, *_ = generate_room(
             dim=self.dim_room,
             num_steps=self.num_gen_steps,
@@ -108,7 +147,17 @@ class SokobanEnv(gym.Env[Any, Any]):
     def step(  # type: ignore[override]
         self, action: int, observation_mode: str = "rgb_array"
     ) -> tuple[Any, float, bool, dict[str, Any]]:
-        """Returns `render(observation_mode)`, the reward, whether the episode is over, and info."""
+        """Take one action.
+
+        Args:
+            action: an integer from 0 to 8.
+            observation_mode: the form of the observation, which is any mode of `render`.
+
+        Returns:
+            `(observation, reward, done, info)`. `done` is True when the level is solved or
+            `max_steps` is reached. `info` has the keys "action.name", "action.moved_player" and
+            "action.moved_box", and when `done` also "maxsteps_used" and "all_boxes_on_target".
+        """
         action = check_action(action, len(ACTION_LOOKUP))
         self.num_env_steps += 1
         self.old_box_position: tuple[int, int] | None = None
@@ -171,15 +220,24 @@ class SokobanEnv(gym.Env[Any, Any]):
         return self._check_if_all_boxes_on_target() or self._check_if_maxsteps()
 
     def get_image(self, mode: str, scale: int = 1) -> Array:
-        """`scale` is the pixels a cell of the "tiny_" modes, which have plain colours."""
+        """Return the room as an RGB image, with 16 pixels a cell.
+
+        If `mode` starts with `tiny_`, each cell is instead a square of one colour, with `scale`
+        pixels a side.
+        """
         if mode.startswith("tiny_"):
             return room_to_tiny_world_rgb(self.room_state, self.room_fixed, scale)
         return room_to_rgb(self.room_state, self.room_fixed)
 
     def render(self, mode: str = "human", close: bool | None = None, scale: int = 1) -> Any:
-        """Return a picture, or show it in a window in the "human" modes.
+        """Return the room as an image or as arrays, or show it in a window.
 
-        The mode "raw" gives four int8 arrays of 0 and 1: walls, goals, boxes and player.
+        Args:
+            mode: "rgb_array" and "tiny_rgb_array" return the image of `get_image`. "human" and
+                "tiny_human" show it in a window, and return True. "raw" returns four int8 arrays of
+                0 and 1, for the walls, goals, boxes and player.
+            close: ignored.
+            scale: the side of one cell in pixels, in the two tiny modes.
         """
         if mode not in RENDERING_MODES:
             check_choice("the mode", mode, RENDERING_MODES)
@@ -203,11 +261,11 @@ class SokobanEnv(gym.Env[Any, Any]):
             self.viewer = None
 
     def set_maxsteps(self, num_steps: int) -> None:
-        """Change the step limit."""
+        """Set the number of steps after which an episode ends."""
         self.max_steps = num_steps
 
     def get_action_lookup(self) -> dict[int, str]:
-        """The name of each action."""
+        """Return a dict from each action to its name, such as "push up"."""
         return ACTION_LOOKUP
 
     get_action_meanings = get_action_lookup

@@ -19,14 +19,20 @@ def _board(room: Any, room_structure: Any) -> Array:
 
 
 def room_to_rgb(room: Any, room_structure: Any = None) -> Array:
-    """A (16 * height, 16 * width, 3) picture of a `room_state`.
+    """Draw a room as a uint8 RGB image of the shape `(16 * height, 16 * width, 3)`.
 
-    `room_structure` is its `room_fixed`. Without that, 6 stands for the player on a goal.
+    Args:
+        room: a `room_state` array, as :class:`SokobanEnv` describes it.
+        room_structure: the room's `room_fixed` array, which says where the goals are. Without it,
+            the goals are read from `room`, in which 6 stands for the player on a goal.
     """
     return draw_boards(_board(room, room_structure), TILE)
 
 
 def room_to_tiny_world_rgb(room: Any, room_structure: Any = None, scale: int = 1) -> Array:
-    """Like `room_to_rgb`, with each cell a square of one colour and `scale` pixels a side."""
+    """Draw a room like :func:`room_to_rgb`, but with each cell as a square of one colour.
+
+    `scale` is the side of a cell in pixels.
+    """
     scale = check_integer("scale", scale, 1)
     return draw_boards(_board(room, room_structure), 1).repeat(scale, 0).repeat(scale, 1)

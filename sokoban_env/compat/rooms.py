@@ -60,7 +60,17 @@ def room_topology_generation(
     *,
     seed: int | None = None,
 ) -> Array:
-    """An empty room of 0 for wall and 1 for floor, carved by a random walk of `num_steps`."""
+    """Carve an empty room by a random walk.
+
+    Args:
+        dim: the room's (height, width), including the outer wall.
+        p_change_directions: the probability that the walk draws a new direction at a step.
+        num_steps: the length of the walk.
+        seed: the random seed. If None, one is drawn from numpy's global generator.
+
+    Returns:
+        A (height, width) array with 0 for wall and 1 for floor.
+    """
     height, width = (check_integer("each side of dim", side, 3, MAX_SIDE) for side in dim)
     steps = check_integer("num_steps", num_steps, 0, 10**6)
     turn = check_share("p_change_directions", p_change_directions)
@@ -92,20 +102,31 @@ def generate_room(
     solution_pushes: Lengths | None = None,
     split: str | None = None,
 ) -> tuple[Any, ...]:
-    """A new solvable room, from our generator.
+    """Generate a solvable level in gym-sokoban's form, with this package's generator.
 
     Args:
-        tries: has no effect: it tries until it has a level, or a few seconds' work is spent.
-        search_depth: how far to play backwards from the goal. With it, a solution is returned too.
-        seed: without one, it is drawn from numpy's global generator, which callers seed.
-        solution_moves, solution_pushes, split: as for `LevelGenerator`.
+        dim: the room's (height, width), including the outer wall.
+        p_change_directions: the probability that the random walk which carves the room draws a new
+            direction at a step.
+        num_steps: the length of that walk.
+        num_boxes: the number of boxes.
+        tries: ignored. The function tries until it has a level, or a few seconds' work is spent.
+        second_player: whether to add a second player, who is also a 5 in `room_state`.
+        search_depth: how far to play backwards from the goal; None means 300. If you give it, a
+            solution is returned too.
+        seed: the random seed. If None, one is drawn from numpy's global generator, so that
+            `np.random.seed` determines the level.
+        solution_moves: the number of moves in the shortest solution, or a (low, high) range, as for
+            :class:`~sokoban_env.LevelGenerator`.
+        solution_pushes: the same, counted in pushes.
+        split: "train", "valid" or "test", as for `LevelGenerator`.
 
     Returns:
-        `room_fixed`, `room_state` and `box_mapping`, which gives the (row, column) of each goal's
-        box; and with `search_depth` a list of actions from 1 to 4 that solves the room.
+        `(room_fixed, room_state, box_mapping)`, as :class:`SokobanEnv` describes them. With
+        `search_depth` there is a fourth item, a list of actions from 1 to 4 that solves the level.
 
     Raises:
-        GenerationError: if the settings admit no level.
+        GenerationError: if no level can be made with these settings.
     """
     generator = _generator(
         size=_hashable(dim),

@@ -32,19 +32,32 @@ def text_env(
 
 
 class TextEpisode:
-    """A level that is played by replies. While it is not over, the transcript ends with a prompt.
+    """One episode as a conversation with a language model. :func:`play_levels` returns these.
 
-    With `history`, only the first prompt has the rules, and the later ones say what came of the
-    last reply. Without, each prompt is the rules and the board.
+    To run one yourself, send `prompt` to the model and pass its reply to `play`, until `is_over` is
+    True.
+
+    Args:
+        env: an env with text observations, wrapped in :class:`~sokoban_env.wrappers.TextActions`.
+            The constructor resets it.
+        level: the :class:`~sokoban_env.Level` to play.
+        turns: the most replies that the model may give.
+        history: if True, only the first prompt has the rules, and each later one says what the last
+            reply did and shows the board. If False, each prompt is the rules and the board.
+        seed: the seed for the env's reset.
 
     Attributes:
         level: the level as it was given.
-        transcript: the prompts and replies, as chat messages.
-        rewards: what the env paid for each reply.
-        moves: the letters of the moves that had an effect, on the level as it was given.
-        solved: whether they solved the level.
-        seconds: how long the replies took.
-        error: what ended the episode early, if a call to the model failed.
+        transcript: the prompts and replies, as a list of dicts with a "role" and a "content". Until
+            the episode is over, it ends with a prompt.
+        rewards: a list of the env's reward for each reply.
+        moves: the moves that were not blocked, as the letters u, r, d and l. They apply to `level`
+            as it was given, even if a wrapper rotated or mirrored it.
+        solved: whether the level was solved.
+        is_over: whether the episode has ended.
+        seconds: the time that `play_levels` spent waiting for the replies. The episodes of a batch
+            share its time equally.
+        error: the exception that ended the episode early, if a call to the model failed, or None.
     """
 
     def __init__(
@@ -67,11 +80,14 @@ class TextEpisode:
 
     @property
     def prompt(self) -> Any:
-        """What to ask next: with `history` all messages so far, and else the text of the last."""
+        """The next prompt for the model.
+
+        With `history` it is the list of all messages so far, and otherwise the text of the last.
+        """
         return [*map(dict, self.transcript)] if self._history else self.transcript[-1]["content"]
 
     def play(self, reply: Any) -> None:
-        """Make the moves of a reply, and add the next prompt unless the episode is over."""
+        """Play the moves of a reply, and add the next prompt unless the episode is over."""
         text = message_text(reply) or ""
         board, reward, terminated, truncated, info = self._env.step(text)
         self.transcript.append({"role": "assistant", "content": text})

@@ -163,28 +163,37 @@ def play_levels(
     on_episode: Callable[[TextEpisode], None] | None = None,
     **settings: Any,
 ) -> list[TextEpisode]:
-    """Give a language model one attempt at each level.
+    """Let a language model play one episode on each level, and return the episodes.
 
-    A call that raises, or that returns no replies, ends its episodes with an `error`. The others go
-    on, until five calls in a row have failed. A warning then says how many were cut short.
+    If a call of `ask` raises, or returns something other than replies, its episodes end with their
+    `error` set and count as unsolved. The other episodes go on, unless five calls in a row have
+    failed. At the end, a warning says how many were cut short.
 
     Args:
-        ask: a function, plain or async, from a prompt to a reply: text or chat messages.
-        levels: the levels to play.
-        turns: the most replies for one level. With 1, the prompt asks for the whole solution.
-        history: a prompt is the conversation so far, as chat messages, in place of text.
-        batch_size: `ask` takes a list of up to so many prompts, and returns a list of replies.
-        concurrency: how many calls of an async function may wait at once.
-        env: a function that returns a new env under `TextActions`. Levels are padded to its size.
-        seed: level `i` is reset with `seed + i`.
-        on_episode: called with each episode as it ends.
-        settings: without `env`: `symbols`, `text_layout`, `strict`, and an episode's `max_moves`.
+        ask: a function, plain or async, that takes a prompt and returns the model's reply, as text
+            or chat messages.
+        levels: the levels to play, as :class:`~sokoban_env.Level` objects or XSB texts.
+        turns: the most replies for one level, 120 by default. With 1, the prompt asks for the whole
+            solution.
+        history: if True, a prompt is the conversation so far, as a list of chat messages. If False,
+            it is one string with the rules and the current board.
+        batch_size: if given, `ask` takes a list of up to this many prompts, and returns a list of
+            as many replies.
+        concurrency: how many calls of an async `ask` may be in progress at once.
+        env: a function that returns a new env with text observations, wrapped in
+            :class:`~sokoban_env.wrappers.TextActions`. Use it for other rewards or wrappers. The
+            levels are padded to that env's size.
+        seed: the env is reset with `seed + i` for level `i`.
+        on_episode: a function that is called with each :class:`TextEpisode` as it ends.
+        **settings: options of the default env, which cannot be combined with `env`. They are
+            `symbols` and `text_layout` as for `SokobanEnv`, `strict` as for `TextActions`, and
+            `max_moves`, the limit on moves in an episode (120 by default).
 
     Returns:
-        An episode for each level, in order.
+        A list with a :class:`TextEpisode` for each level, in the order of `levels`.
 
     Raises:
-        Exception: the last call's error, if no call succeeded.
+        Exception: the last call's error, if no call of `ask` succeeded.
     """
     if not callable(ask):
         raise SokobanError(f"a language model is a function from a prompt to a reply, not {ask!r}")

@@ -49,9 +49,17 @@ def _setting(env: Any, name: str) -> Any:
 
 
 def rules_prompt(env: Any) -> str:
-    """What a language model must know to play an env, or a vector env, with `observation="text"`.
+    """Return the instructions that a language model needs in order to play an env.
 
-    That is the rules and the legend, and under `TextActions` also how to answer.
+    They state the rules and explain the board's symbols or coordinates. If the env is wrapped in
+    :class:`~sokoban_env.wrappers.TextActions`, they also say how to format an answer. They do not
+    include the board, so append the env's observation.
+
+    Args:
+        env: an env or a vector env that was made with `observation="text"`.
+
+    Raises:
+        SokobanError: if the env has other observations.
     """
     board_text = getattr(_setting(env, "observer"), "text", None)
     if board_text is None:
@@ -67,12 +75,16 @@ def level_prompt(
     text_layout: str = "grid",
     max_moves: int | None = None,
 ) -> str:
-    """The rules, a request for the whole solution, and after a blank line the board.
+    """Return a prompt that asks a language model to solve a level in one reply.
+
+    The prompt has the rules, the answer format, and after a blank line the board.
+    :func:`score_reply` scores the reply.
 
     Args:
-        level: a `Level`, or its board as `score_reply` takes it.
-        symbols, text_layout: how to write the board, as in `SokobanEnv`.
-        max_moves: ask for at most so many moves.
+        level: a :class:`~sokoban_env.Level`, or its board as text, as `score_reply` takes it.
+        symbols: the characters to write the board in, as for :class:`~sokoban_env.SokobanEnv`.
+        text_layout: "grid", "spaced", "coordinates" or "both", as for `SokobanEnv`.
+        max_moves: ask for at most this many moves. By default it asks for the whole solution.
     """
     board_text = BoardText(text_layout, symbols)
     request = _how_to_answer(

@@ -27,7 +27,13 @@ _CONFLICT = "the reply gives more than one answer"
 
 
 class Answer(NamedTuple):
-    """What a reply asks for: its `moves` as the letters u, r, d and l, or a `reason` for none."""
+    """The result of :func:`read_reply`, as a named tuple.
+
+    Attributes:
+        moves: the moves as a string of the letters u, r, d and l, or "" if the reply has no clear
+            answer.
+        reason: why the reply has no clear answer, or "" if it has one.
+    """
 
     moves: str
     reason: str = ""
@@ -96,15 +102,25 @@ def _choose(text: str, depth: int = 0) -> Candidate:
 
 
 def read_reply(reply: Any, strict: bool = False, max_length: int | None = None) -> Answer:
-    """The moves that a reply gives as its answer, or the reason that it has no clear one.
+    """Extract the moves that a language model's reply gives as its answer.
 
-    It never raises, and its time is linear in the reply's length.
+    For example, `"<answer>up, left</answer>"` gives the moves "ul". The answer may be in a tag, in
+    JSON or a tool call, after a label such as "Answer:", or on the final lines. Moves may be words,
+    arrows or letters. Reasoning in tags such as `<think>` is ignored.
+
+    A reply that is unclear, for example because it gives two different answers, yields no moves.
+    The function never raises an error, and its time is linear in the reply's length.
 
     Args:
-        reply: text, a chat message, a list of them, or a client's response.
-        strict: accept only what `rules_prompt` asks for: one `<answer>` at the end of the reply,
-            with the words up, down, left and right between commas.
-        max_length: refuse an answer that starts more characters than this before the reply's end.
+        reply: a string, a chat message, a list of chat messages, or an API client's response.
+        strict: accept only the format that :func:`rules_prompt` asks for. That is a single
+            `<answer>` tag at the end of the reply, with the words up, down, left and right
+            separated by commas.
+        max_length: reject an answer that starts more than this many characters before the reply's
+            end. None means no limit.
+
+    Returns:
+        An :class:`Answer`, with either the moves or the reason that there are none.
     """
     try:
         text = spoken_text(reply)
@@ -119,7 +135,11 @@ def read_reply(reply: Any, strict: bool = False, max_length: int | None = None) 
 
 
 def parse_reply(reply: Any, strict: bool = False) -> list[int]:
-    """The directions that `read_reply` finds, from 0 (up) to 3 (left); none if it is unclear."""
+    """Return the moves in a language model's reply as a list of actions.
+
+    The actions are 0 up, 1 right, 2 down and 3 left. The list is empty if the reply has no clear
+    answer. The arguments are those of :func:`read_reply`, which also gives the reason.
+    """
     return [*map(LETTERS.index, read_reply(reply, strict).moves)]
 
 

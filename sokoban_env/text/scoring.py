@@ -15,13 +15,22 @@ _MOST_PARTIAL_CREDIT = 0.5  # so that solving always stands out
 
 
 class ReplyScore(NamedTuple):
-    """What came of a reply."""
+    """The result of :func:`score_reply`, as a named tuple.
+
+    Attributes:
+        solved: whether the level was solved.
+        valid: whether the reply had a clear answer.
+        moves: the moves that were played and not blocked, as the letters u, r, d and l.
+        reward: 1.0 if the level was solved. Otherwise it is 0.0, or with `partial=True` the partial
+            credit, which is below 0.5.
+        reason: why the reply is invalid, or "" if it is valid.
+    """
 
     solved: bool
-    valid: bool  # whether it had a clear answer
-    moves: str  # the letters of the moves that had an effect
-    reward: float  # 1 if solved; else 0, or the partial credit
-    reason: str  # why it is invalid, or empty
+    valid: bool
+    moves: str
+    reward: float
+    reason: str
 
 
 @lru_cache(maxsize=16)  # the replies to one prompt come together
@@ -45,22 +54,32 @@ def score_reply(
     max_moves: int | None = None,
     symbols: SymbolsLike | None = None,
 ) -> ReplyScore:
-    """Play a reply as `TextActions` would: blocked moves do nothing, and play stops at the solve.
+    """Play the moves in a language model's reply on a level, and score the result.
 
-    No reply makes it raise.
+    The moves are played as :class:`~sokoban_env.wrappers.TextActions` plays them. A blocked move
+    does nothing, and play stops as soon as the level is solved. No reply raises an error; one
+    without a clear answer is marked as invalid.
 
     Args:
-        level: a `Level`, or its board in any text layout, in the xsb, llm or numeric symbols.
-        reply: text or chat messages; see `read_reply`.
-        partial: reward an unsolved level with half of the fraction by which the reply has cut the
-            fewest moves to the goal. No move, a step away and a deadlock all get 0.
-        strict: accept only the format that the prompt asks for.
-        max_moves: play only so many of the moves. The default is all.
-        symbols: those of the board, if they are your own.
+        level: a :class:`~sokoban_env.Level`, or its board as text. The text may have any
+            `text_layout`, and the "xsb", "llm" or "numeric" symbols.
+        reply: text or chat messages, as :func:`read_reply` takes them.
+        partial: give partial credit if the level is not solved. The reward is then
+            `0.5 * (1 - after / before)`, where `before` and `after` are the fewest moves to the
+            goal before and after the reply. A reply that gets no closer, or ends in a deadlock,
+            gets 0.
+        strict: accept only the format that :func:`level_prompt` asks for.
+        max_moves: play only the first this many moves. The default is all. Set it when you train on
+            small levels, many of which a long random walk solves.
+        symbols: the board's characters if they are your own, in the forms that
+            :func:`~sokoban_env.load_levels` takes.
+
+    Returns:
+        A :class:`ReplyScore`.
 
     Raises:
-        SokobanError: if `level` is no valid board, or with `partial` is too large for an
-            `ExactTable`.
+        SokobanError: if `level` is not a valid board, or if `partial` is set and the level is too
+            large for an :class:`~sokoban_env.ExactTable`.
     """
     level = read_level(level, symbols)
     if max_moves is not None:
