@@ -58,12 +58,16 @@ class EpisodeState:
         self.grid[:] = values
 
 
-def _least_visited(keys: Array, actions: Array, states: list[EpisodeState]) -> Array:
-    """A mask of the actions whose successors, with these keys, the episode has seen least."""
+def _revisit_costs(
+    keys: Array, actions: Array, states: list[EpisodeState], cost: float | None
+) -> Array:
+    """What each action loses for leading to a visited state. With no `cost`, the least wins."""
     rows = zip(keys.tolist(), states, strict=True)
     counts = np.array([[state.visits.get(key, 0) for key in row] for row, state in rows], float)
+    if cost is not None:
+        return cost * counts
     counts[actions == NO_ACTION] = np.inf
-    return np.asarray(counts == counts.min(1, keepdims=True))
+    return np.where(counts == counts.min(1, keepdims=True), 0, np.inf)
 
 
 def choose(
@@ -102,5 +106,5 @@ def choose(
     if children and config.masks:
         for state, key in zip(states, children.parent_keys.tolist(), strict=True):
             state.visits[key] += 1
-        scores = np.where(_least_visited(children.keys, actions, states), scores, -np.inf)
+        scores = scores - _revisit_costs(children.keys, actions, states, config.revisit_cost)
     return list(actions[np.arange(len(actions)), scores.argmax(1)].tolist())

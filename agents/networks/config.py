@@ -46,8 +46,6 @@ class NetworkConfig:
         blocks: the number of residual blocks.
         repeats: the number of passes through the blocks for each action.
         equivariant: whether weights are tied across the board's rotations and reflections.
-        fourier: whether tied weights are kept in a Fourier basis, which is faster.
-        normalised: whether the memory and the value head's input are layer-normalised.
         batch_norm: whether each block uses batch normalisation.
         shape: the (height, width) of the largest board that a fixed-size architecture takes.
         values: what the value means, "outcome", "return" or "q". The trainer sets it.
@@ -58,6 +56,10 @@ class NetworkConfig:
         imitation_blocks: the depth of the module with which "forecast" predicts a search's result.
         heads: whether "forecast" plays with that prediction ("imitated") or without it ("basic").
         precision: "float32" or "bfloat16", for the matrix products in the blocks.
+        fourier: whether tied weights are kept in a Fourier basis, which is faster.
+        normalised: whether the memory and the value head's input are layer-normalised.
+        caution: how much play avoids actions that the network expects to lose the level.
+        revisit_cost: with masks, a penalty for each earlier visit to a state, in place of a ban.
 
     Raises:
         SokobanError: if a value is out of range, or does not suit the architecture.
@@ -92,18 +94,6 @@ class NetworkConfig:
         True,
         "Whether the weights are tied across the 8 rotations and reflections of the board, so "
         "that one example teaches all orientations.",
-    )
-    fourier: bool = setting(
-        False,
-        "Whether the blocks keep their tied weights in the Fourier basis of the symmetries, which "
-        "makes them about 4 times as fast. It takes effect only with `equivariant` and without "
-        "`batch_norm`.",
-    )
-    normalised: bool = setting(
-        False,
-        "Whether layer normalisation is applied to the memory and to the input of the value head, "
-        "and the output layers learn more slowly. This keeps the value head's units from dying in "
-        "reinforcement learning.",
     )
     batch_norm: bool = setting(False, "Whether each block uses batch normalisation.")
     shape: tuple[int, int] | None = setting(
@@ -151,6 +141,29 @@ class NetworkConfig:
         "The precision of the matrix products in the blocks: `float32` or `bfloat16`. The latter "
         "is faster on CPUs that support it, and other CPUs and devices keep to `float32`.",
     )
+    fourier: bool = setting(
+        False,
+        "Whether the blocks keep their tied weights in the Fourier basis of the symmetries, which "
+        "makes them about 4 times as fast. It takes effect only with `equivariant` and without "
+        "`batch_norm`.",
+    )
+    normalised: bool = setting(
+        False,
+        "Whether layer normalisation is applied to the memory and to the input of the value head, "
+        "and the output layers learn more slowly. This keeps the value head's units from dying in "
+        "reinforcement learning.",
+    )
+    caution: float = setting(
+        0.0,
+        "How much play avoids actions that the network expects to lose the level. This times the "
+        "log of an action's predicted chance of keeping the level solvable is added to its logit. "
+        "Only `imitation` trains that prediction.",
+    )
+    revisit_cost: float | None = setting(
+        None,
+        "With masks: what is taken off an action's logit for each earlier visit to the state that "
+        "it leads to. `None` allows only the actions that lead to the least visited states.",
+    )
 
     def __post_init__(self) -> None:
         check_choice("architecture", self.architecture, ARCHITECTURES)
@@ -170,6 +183,9 @@ class NetworkConfig:
         check_choice("inputs", self.inputs, ("computed", "raw"))
         if check_integer("thinking", self.thinking, 0, 256) and not accepts.memory:
             raise SokobanError("only the recurrent network can think before its first move")
+        for name in ("caution", "revisit_cost"):
+            if not 0 <= (getattr(self, name) or 0) <= 1000:
+                raise SokobanError(f"{name} must be from 0 to 1000, not {getattr(self, name)}")
         for side in self.shape or ():
             check_integer("shape", side, 3, 255)
         if self.pushes and not accepts.pushes:

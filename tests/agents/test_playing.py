@@ -1,7 +1,7 @@
 import io
 import json
 import zipfile
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 
 import gymnasium as gym
@@ -14,8 +14,9 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize, VecTransposeImage
 
 from agents import Model, NetworkConfig, episode_frames, evaluate, load_model, solve
+from agents.actions import successors
 from agents.sb3 import SokobanVecEnv, policy_for
-from sokoban_env import Level, LevelError, LevelGenerator, SokobanError, load_levels
+from sokoban_env import ExactTable, Level, LevelError, LevelGenerator, SokobanError, load_levels
 from sokoban_env.wrappers import (
     GymSokobanActions,
     PadObservation,
@@ -186,6 +187,46 @@ def test_an_sb3_agent_scores_as_its_model_does(algorithm, tmp_path):
         evaluate(agent, LevelGenerator((14, 14), 1, walk_steps=300).levels(1, 0))
     with pytest.raises(SokobanError, match=rf"evaluate\({algorithm.__name__}\.load"):
         load_model(tmp_path / "agent")
+
+
+def replayed_with(name, **changes):
+    model = load_model(name)
+    return Model(replace(model.config, **changes), model.weights)
+
+
+def test_a_revisit_cost_lies_between_the_ban_and_no_rule_at_all():
+    levels = LevelGenerator((9, 9), 3, style="puzzle", solution_pushes=(25, None)).levels(12, 0)
+
+    def moves(cost):
+        model = replayed_with("boxoban", revisit_cost=cost)
+        return [each.moves for each in evaluate(model, levels, max_moves=300).episodes]
+
+    def revisits(level, lurd):
+        game, seen = reference.parse(str(level)), []
+        for letter in lurd:
+            game = reference.step(game, "urdl".index(letter.lower()))
+            seen += [frozenset(game.boxes)] * letter.isupper()
+        return len(seen) - len(set(seen))
+
+    banned = moves(None)
+    assert moves(1000) == banned
+    assert sum(map(revisits, levels, moves(0))) > 1.5 * sum(map(revisits, levels, banned))
+    with pytest.raises(SokobanError, match="revisit_cost must be from 0"):
+        NetworkConfig(revisit_cost=-1)
+
+
+def test_caution_moves_probability_off_the_pushes_that_lose():
+    levels = LevelGenerator(solution_pushes=(20, None)).levels(30, 0)
+    boards = np.array([level.board for level in levels])
+    children = successors(boards, pushes=True, prune=True)
+    after = np.where(children.actions[..., None, None] < 0, boards[:, None], children.boards)
+    loses = [ExactTable(level).distances(after[at]) < 0 for at, level in enumerate(levels)]
+
+    def chance_of_losing(caution):
+        model = replayed_with("boxoban", caution=caution)
+        return (np.exp(model.predict(boards, children.actions).log_policy) * loses).sum(1).mean()
+
+    assert chance_of_losing(5) < 0.95 * chance_of_losing(0)
 
 
 def test_a_recurrent_agent_keeps_its_state_within_an_episode_only():
