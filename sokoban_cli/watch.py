@@ -10,6 +10,7 @@ import typer
 
 import agents
 from sokoban_cli import options
+from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.rendering import save_gif
 from sokoban_env.rendering.window import QUIT, Window
@@ -81,6 +82,8 @@ def watch(
     Without LEVELS, it plays new levels like those that it was trained on. In the window, N skips to
     the next level and Q quits.
     """
+    if level is not None and not source:
+        raise SokobanError("--level chooses among LEVELS, so give those too")
     loaded = agents.load_model(model, device)
     from agents.evaluation.pictures import episode_frames, familiar_levels
 

@@ -84,7 +84,7 @@ class ExactTable:
     """
 
     def __init__(
-        self, level: Level | Array, pushes: bool = True, memory_mb: float = DEFAULT_MEMORY_MB
+        self, level: Level | str | Array, pushes: bool = True, memory_mb: float = DEFAULT_MEMORY_MB
     ) -> None:
         if pushes not in (True, False):
             raise SokobanError(
@@ -138,7 +138,7 @@ class ExactTable:
         _look_up_all(self.arrays, self._checked(boards), distances)
         return distances
 
-    def distance(self, state: Level | Array) -> int | None:
+    def distance(self, state: Level | str | Array) -> int | None:
         """Return the distance to the goal of one state, or None if it cannot be solved.
 
         Args:

@@ -288,8 +288,8 @@ def are_states_of(boards: Array, room: Array, boxes: int) -> bool:
     )
 
 
-def as_board(state: Level | Array) -> Array:
-    """A new, checked array from a Level or a board."""
-    board = as_level(state).board if isinstance(state, Level) else np.array(state, order="C")
+def as_board(state: Level | str | Array) -> Array:
+    """A new, checked array from a Level, XSB text or a board."""
+    board = as_level(state).board if isinstance(state, Level | str) else np.array(state, order="C")
     check_boards(board[None])
     return board

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.jit import Array
 from sokoban_env.kernels.pushes import Router
-from sokoban_env.level import Level
+from sokoban_env.level import Level, as_level
 from sokoban_env.rules import PUSHED, move, survey
 
 LETTERS = "urdl"
@@ -80,17 +80,17 @@ def replay(level: Level, lurd: str) -> Iterator[Array]:
         yield game.board.copy()
 
 
-def is_solution(level: Level, lurd: str) -> bool:
+def is_solution(level: Level | str, lurd: str) -> bool:
     """Return whether a sequence of moves solves a level.
 
     Every move must be legal, so one that is blocked makes the result False. After the last move,
     every goal must hold a box.
 
     Args:
-        level: a :class:`Level`.
+        level: a :class:`Level`, or its XSB text.
         lurd: a string with one letter for each move: l, u, r or d for left, up, right or down. Case
             is ignored.
     """
-    game = Playthrough(level.board)
+    game = Playthrough(as_level(level).board if isinstance(level, str) else level.board)
     directions = (LETTERS.find(letter) for letter in lurd.lower())
     return all(direction >= 0 and game.move(direction) for direction in directions) and game.solved

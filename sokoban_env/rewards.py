@@ -38,14 +38,16 @@ class Reward:
             none does.
     """
 
-    step: float = setting(0.0, "for every step")
-    solved: float | None = setting(None, "for the step that solves the level")
-    box_on_goal: float | None = setting(None, "for pushing a box onto a goal")
-    box_off_goal: float | None = setting(None, "for pushing one off")
-    deadlock: float | None = setting(None, "the new state fails the quick deadlock tests")
-    no_effect: float | None = setting(None, "for a blocked move")
-    matching: float = setting(0.0, "times the cheapest Manhattan matching of goals to boxes")
-    additive: bool = setting(True, "whether the terms add up, or only the first is paid")
+    step: float = setting(0.0, "The reward for every step.")
+    solved: float | None = setting(None, "The reward for the step that solves the level.")
+    box_on_goal: float | None = setting(None, "The reward for pushing a box onto a goal.")
+    box_off_goal: float | None = setting(None, "The reward for pushing a box off a goal.")
+    deadlock: float | None = setting(
+        None, "The reward for a step into a deadlock of the quick tests."
+    )
+    no_effect: float | None = setting(None, "The reward for a blocked move.")
+    matching: float = setting(0.0, "The weight of the total distance from the boxes to the goals.")
+    additive: bool = setting(True, "Whether the terms add up, or only the first is paid.")
 
     def of_events(self, events: int) -> float:
         """Return the reward, without `matching`, of a step with these event flags from `rules`."""

@@ -61,15 +61,15 @@ class AdaptiveCurriculum:
         kind: always "adaptive". It identifies this class in a saved run's settings.
     """
 
-    replay: float = setting(0.6, "the most that replayed levels and mutants make up of episodes")
-    mutation: float = setting(0.2, "the share of replays that play a mutant; 0 for replay only")
+    replay: float = setting(0.6, "The largest fraction of replays and mutants, easy starts aside.")
+    mutation: float = setting(0.2, "The fraction of the replays that play a mutant.")
     mutation_search: float = setting(
-        0.0, "the share of mutants that a search makes, which is slow but also adds walls"
+        0.0, "The fraction of the mutants that a search makes. It is slow, but also adds walls."
     )
-    easy_starts: bool = setting(True, "start near the goal while the agent solves few levels")
-    easy_until: float = setting(0.5, "the solve rate on new levels at which easy starts end")
-    capacity: int = setting(16_384, "the most levels that are remembered")
-    kind: Literal["adaptive"] = setting("adaptive", "tells the curricula apart in a stored run")
+    easy_starts: bool = setting(True, "Whether to start near the goal while few levels are solved.")
+    easy_until: float = setting(0.5, "The solve rate on new levels at which easy starts end.")
+    capacity: int = setting(16_384, "The most levels in the replay buffer.")
+    kind: Literal["adaptive"] = setting("adaptive", "Tells the curricula apart in a stored run.")
 
     def __post_init__(self) -> None:
         for name in ("replay", "mutation", "mutation_search", "easy_until"):

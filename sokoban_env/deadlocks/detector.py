@@ -62,7 +62,7 @@ class DeadlockDetector:
         tests: the names of the tests to run, in order. The default is all of them.
     """
 
-    def __init__(self, level: Level | Array, tests: Iterable[str] = TESTS) -> None:
+    def __init__(self, level: Level | str | Array, tests: Iterable[str] = TESTS) -> None:
         self.tests = check_tests(tests)
         board = as_board(level)
         self._maze: Maze = analyse(board)
@@ -80,7 +80,7 @@ class DeadlockDetector:
         """Return whether a board array has the walls, goals and number of boxes of this level."""
         return are_states_of(board[None], self._maze.empty, self._boxes)
 
-    def find(self, state: Level | Array) -> str | None:
+    def find(self, state: Level | str | Array) -> str | None:
         """Run the tests on one state of the level.
 
         Args:
@@ -101,7 +101,7 @@ class DeadlockDetector:
         return next((name for name in self.tests if _TESTS[name](self, cells)), None)
 
 
-def dead_squares(level: Level | Array) -> Array:
+def dead_squares(level: Level | str | Array) -> Array:
     """Find the floor cells from which a box can never be pushed to a goal, such as corners.
 
     Args:

@@ -1,4 +1,4 @@
-"""Caps on what a level file may cost. docs/levels.md lists them."""
+"""Caps on what a level file may cost. docs/formats.md lists them."""
 
 import warnings
 

@@ -46,17 +46,17 @@ class Curriculum:
             least `min_iterations` iterations.
     """
 
-    stage: int = setting(1, "from 1 to 100")
-    min_solve_rate: float = setting(0.5, "for a promotion")
-    min_iterations: int = setting(10, "before a promotion")
-    plateau: float = setting(0.01, "how near its recent mean the solve rate must be")
-    mastery: float = setting(0.9, "a solve rate that needs no plateau")
-    stride: int = setting(1, "stages gained at a promotion")
+    stage: int = setting(1, "The stage, from 1 to 100.")
+    min_solve_rate: float = setting(0.5, "The solve rate that the next stage needs.")
+    min_iterations: int = setting(10, "The iterations that must pass before the next stage.")
+    plateau: float = setting(0.01, "How near to its recent mean the solve rate must be.")
+    mastery: float = setting(0.9, "A solve rate at which the stage rises without a plateau.")
+    stride: int = setting(1, "How many stages are gained at once.")
     recent_rates: list[float] = field(
-        default_factory=list, metadata={"help": "the solve rates of the last iterations"}
+        default_factory=list, metadata={"help": "The solve rates of the last iterations."}
     )
     per_stage: bool = setting(
-        False, "count the iterations, and take their mean, anew at each stage"
+        False, "Count the iterations, and take their mean, anew at each stage."
     )
 
     def __post_init__(self) -> None:
@@ -124,16 +124,18 @@ class DifficultyCurriculum:
         kind: always "difficulty". It identifies this class in a saved run's settings.
     """
 
-    stage: int = setting(3, "the most moves that a level needs")
-    target: float = setting(0.5, "the solve rate to hold")
+    stage: int = setting(3, "The stage, which is the most moves that a level needs.")
+    target: float = setting(0.5, "The solve rate above which the stage rises.")
     pace: float = setting(
-        0.3, "the stage grows by this share for each unit of solve rate above the target"
+        0.3, "The stage grows by this share for each unit of solve rate above the target."
     )
-    last_stage: int = setting(100, "the stage stops here")
-    retry_from: int = setting(40, "the stage from which failed levels are played again")
-    most_retry: float = setting(0.5, "the chance of playing a failed level again, 20 stages later")
-    fraction: float = setting(0.0, "of the way to the next stage")
-    kind: Literal["difficulty"] = setting("difficulty", "tells the curricula apart in a stored run")
+    last_stage: int = setting(100, "The highest stage.")
+    retry_from: int = setting(40, "The stage from which failed levels are played again.")
+    most_retry: float = setting(0.5, "The chance of playing a failed level again, 20 stages later.")
+    fraction: float = setting(0.0, "The progress towards the next stage, from 0 to 1.")
+    kind: Literal["difficulty"] = setting(
+        "difficulty", "Tells the curricula apart in a stored run."
+    )
 
     def __post_init__(self) -> None:
         check_integer("stage", self.stage, 1, check_integer("last_stage", self.last_stage, 1, 9999))
