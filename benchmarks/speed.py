@@ -16,9 +16,7 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.common import (
-    RELEASE,
     ROOT,
-    checkout,
     data,
     header,
     in_new_process,
@@ -112,15 +110,9 @@ def fresh(arguments):
 
 
 def observations(_):
-    code = "from benchmarks.speed import *; print(vector_speed(256, levels={!r}, observation={!r}))"
-    header("Observation, 256 envs", "Steps a second", f"At commit {RELEASE}", "Ratio")
+    header("Observation, 256 envs", "Steps a second")
     for mode in ("propositions", "planes", "rgb"):
-        call = code.format(str(data(POOL)), mode)  # by turns, since the machine's speed drifts
-        turns = [
-            [in_new_process(call, at)[0] for at in (ROOT, checkout(RELEASE))] for _ in range(3)
-        ]
-        now, then = np.max(turns, 0)
-        row(mode, f"{now:,.0f}", f"{then:,.0f}", f"{now / then:.1f}x")
+        row(mode, f"{vector_speed(256, levels=data(POOL), observation=mode):,.0f}")
 
 
 def single(_):
@@ -146,11 +138,11 @@ def generation(arguments):
         row(f"ours, {name}", f"{1000 * ours:.1f}", f"{theirs / ours:,.0f}x")
 
 
-def _cold_and_warm(code, folder):
-    """(wall, CPU) seconds of a first run and of a second, with the code in `folder`."""
+def _cold_and_warm(code):
+    """(wall, CPU) seconds of a first run and of a second."""
     seconds = []
     with tempfile.TemporaryDirectory() as cache:
-        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(folder)}
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(ROOT)}
         for _ in range(2):
             before, started, command = os.times(), time.perf_counter(), [sys.executable, "-c", code]
             subprocess.run(command, cwd=cache, env=variables, capture_output=True, check=True)
@@ -159,7 +151,7 @@ def _cold_and_warm(code, folder):
 
 
 def startup(arguments):
-    """Whole processes. Each runs with an empty cache and then again, now and at the release."""
+    """Whole processes. Each runs with an empty cache, and then again."""
     readme = (ROOT / "README.md").read_text().split("```python\n")[1].split("```")[0]
     tiny = "Path('tiny.xsb').write_text('######\\n#@ $.#\\n######')"
     programs = {
@@ -169,16 +161,11 @@ def startup(arguments):
         "import sys, sokoban_cli.main as cli; sys.argv[1:] = ['solve', 'tiny.xsb']; cli.main()",
         "the README's example": readme,
     }
-    then = f"at commit {RELEASE}"
-    header("Median seconds", "Clock", "Cold", f"Cold {then}", "Ratio", "Warm", f"Warm {then}")
+    header("Program", "Clock", "Median seconds without the cache", "With it")
     for name, code in programs.items():
-        turns = [  # by turns, since the machine's speed drifts
-            [_cold_and_warm(code, folder) for folder in (ROOT, checkout(RELEASE))]
-            for _ in range(arguments.repeats)
-        ]
-        for clock, (cold, warm) in zip(("wall", "CPU"), np.median(turns, 0).T, strict=True):
-            cells = *cold, cold[0] / cold[1], *warm
-            row(name, clock, *(f"{each:.2f}" for each in cells))
+        turns = [_cold_and_warm(code) for _ in range(arguments.repeats)]
+        for clock, seconds in zip(("wall", "CPU"), np.median(turns, 0).T, strict=True):
+            row(name, clock, *(f"{each:.2f}" for each in seconds))
 
 
 def loading(_):

@@ -10,9 +10,7 @@ import torch
 from agents import preset_config
 from agents.networks.cpu.floor_graph import encode
 from benchmarks.common import (
-    RELEASE,
     ROOT,
-    checkout,
     collection,
     data,
     header,
@@ -35,10 +33,10 @@ print((rows[-1]["steps"] - rows[0]["steps"]) / (rows[-1]["minutes"] - rows[0]["m
 """
 
 
-def _rate(arguments, algorithm, settings, folder=ROOT, steps=None):
+def _rate(arguments, algorithm, settings, steps=None):
     budget = f"steps={steps}" if steps else f"minutes={arguments.minutes}"
     code = _CODE.format(algorithm=algorithm, budget=budget, settings=settings)
-    return in_new_process(code, folder)[0]
+    return in_new_process(code, ROOT)[0]
 
 
 def ranks(arguments):
@@ -76,10 +74,9 @@ def envs(arguments):
         "imitation": (pool, f"PushActions(gym.make('Sokoban-v0', {pool}))"),
         "exit": (pool, f"PushActions(gym.make('Sokoban-v0', {pool}))"),
     }
-    header("Trainer, one core", f"Steps a second at commit {RELEASE}", "Now", "With `env=`")
+    header("Trainer, one core", "Steps a second from settings", "With `env=`")
     for algorithm, (settings, env) in tasks.items():
         rates = (
-            _rate(arguments, algorithm, settings, checkout(RELEASE)),
             _rate(arguments, algorithm, settings),
             _rate(arguments, algorithm, f"env=lambda: {env}"),
         )
