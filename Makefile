@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # PIP_OPTIONS="--extra-index-url https://download.pytorch.org/whl/cpu".
 PIP_OPTIONS ?=
 
-.PHONY: install demo test test-processes test-bounds test-floors test-extras lint
+.PHONY: install demo docs test test-processes test-bounds test-floors test-extras lint
 
 install: $(VENV)/.installed
 
@@ -17,10 +17,13 @@ $(VENV)/.installed: setup.cfg constraints.txt
 demo: install
 	$(BIN)/python examples/demo.py
 
+docs: install
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs docs/_build/html
+
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes"
 
-# Kills, torchrun, Ray and the simulated device. Most of their time goes on starting processes.
+# Kills, torchrun, Ray, the notebook and the simulated device. Most of their time goes on starting processes.
 test-processes: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m processes
 

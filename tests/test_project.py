@@ -18,6 +18,7 @@ EXAMPLES = {
     "probe_and_steer": ("--levels 4 --rooms 1", "other route"),
     "own_agent": ("--steps 1", "PPO solves"),
     "recurrent": ("--minutes 0.001 --jobs 1", "of new levels"),
+    "ppo_single_file": ("--steps 1", "of unseen levels"),
     "random_agent": ("", "a random agent solves"),
     "render_episode": ("", "solved: True"),
     "text_agent": ("", "solved: True"),
@@ -145,15 +146,3 @@ def test_examples_run(path, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [path.name, *arguments.split()])
     runpy.run_path(str(path), run_name="__main__")
     assert expected in capsys.readouterr().out
-
-
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.stem
-)
-def test_the_docs_snippets_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
-    text, names = page.read_text(), {}
-    monkeypatch.chdir(tmp_path)
-    for snippet in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(snippet, names)
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
