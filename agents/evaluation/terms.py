@@ -27,6 +27,7 @@ class Terms:
         max_moves: the move limit, or None for a search that has none.
         max_moves_grows: whether the limit rises to twice the number of floor cells on large boards.
         stochastic: whether actions were sampled rather than chosen greedily.
+        turns: for a language model, the most replies for one level; otherwise None.
     """
 
     algorithm: str = "policy"
@@ -36,10 +37,14 @@ class Terms:
     max_moves: int | None = None
     max_moves_grows: bool = False
     stochastic: bool = False
+    turns: int | None = None
 
     def __str__(self) -> str:
         greedy = "one sampled attempt" if self.stochastic else "one greedy attempt"
         limit = f"at most {self.max_moves} moves" if self.max_moves else "no move limit"
+        if self.turns:
+            replies = "one reply" if self.turns == 1 else f"up to {self.turns} replies"
+            return f"{replies} in text for each level, {limit}"
         parts = [
             greedy if self.algorithm == "policy" else f"{self.algorithm} search",
             f"chooses {self.actions}",

@@ -61,6 +61,7 @@ def evaluate_text(
 
         played = play_levels(reply_to, levels, seed=settings.seed, on_episode=on_episode, **options)
     episodes = [_as_episode(each, limit) for each in played]
-    results, terms = [each.result() for each in episodes], Terms(actions="text", max_moves=limit)
+    results = [each.result() for each in episodes]
+    terms = Terms(actions="text", max_moves=limit, turns=options["turns"])
     errors = {number: each.error for number, each in enumerate(played) if each.error}
     return TextEvaluation(levels, results, terms, episodes, errors)

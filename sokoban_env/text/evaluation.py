@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from typing import Any
 
-from sokoban_env.errors import SokobanError, check_integer
+from sokoban_env.errors import SokobanError, check_choice, check_integer
 from sokoban_env.level import Level, as_level, fit_board
 from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.text.episodes import TextEnv, TextEpisode, text_env
@@ -197,6 +197,10 @@ def play_levels(
     """
     if not callable(ask):
         raise SokobanError(f"a language model is a function from a prompt to a reply, not {ask!r}")
+    for name in settings:
+        check_choice(
+            "an option of the env", name, ("max_moves", "symbols", "text_layout", "strict")
+        )
     if env and settings:
         raise SokobanError(f"with env=, the env sets {' and '.join(settings)}")
     for name, value in (("turns", turns), ("concurrency", concurrency), ("batch_size", batch_size)):

@@ -101,6 +101,7 @@ def test_own_envs_and_what_is_refused():
         (str, {"env": lambda: make((3, 6))}, "too large"),
         (str, {"env": lambda: make().env}, "under TextActions"),
         (str, {"env": make, "symbols": "llm"}, "the env sets symbols"),
+        (str, {"partial": True}, "text_layout.*not 'partial'"),
         (str, {"turns": 0}, "turns must be"),
     ):
         with pytest.raises(SokobanError, match=cause):
