@@ -10,7 +10,6 @@ import torch
 from agents import preset_config
 from agents.networks.cpu.floor_graph import encode
 from benchmarks.common import (
-    ROOT,
     collection,
     data,
     header,
@@ -36,7 +35,7 @@ print((rows[-1]["steps"] - rows[0]["steps"]) / (rows[-1]["minutes"] - rows[0]["m
 def _rate(arguments, algorithm, settings, steps=None):
     budget = f"steps={steps}" if steps else f"minutes={arguments.minutes}"
     code = _CODE.format(algorithm=algorithm, budget=budget, settings=settings)
-    return in_new_process(code, ROOT)[0]
+    return in_new_process(code)[0]
 
 
 def ranks(arguments):
