@@ -99,6 +99,14 @@ def test_methods_that_follow_the_policy(method, kind, tmp_path):
     assert losses[-1] < losses[0]
 
 
+@pytest.mark.parametrize(("limit", "is_enough"), [(11, False), (120, True)])
+def test_imitation_validates_within_its_move_limit(limit, is_enough, tmp_path):
+    settings = {"start_from": "boxoban", "size": (7, 7), "boxes": 1, "solution_moves": (12, None)}
+    settings |= {"validation_levels": 5, "levels_per_iteration": 10, "max_episode_steps": limit}
+    train("imitation", tmp_path, settings=settings, steps=1, progress=False)
+    assert (read_history(tmp_path)[0]["validation_solve_rate"] > 0) == is_enough
+
+
 def test_resuming_keeps_the_stage_and_a_run_is_never_overwritten(tmp_path):
     curriculum = {"stage": 40, "min_iterations": 1, "min_solve_rate": 0}
     run("dqn", tmp_path, TINY | {"curriculum": curriculum, "size": (5, 5)}, steps=4000)

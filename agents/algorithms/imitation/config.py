@@ -64,6 +64,11 @@ class ImitationConfig(TrainingConfig):
         "Whether the distance loss is reweighted so that every distance to the goal in a batch "
         "counts equally, however many states have it.",
     )
+    max_episode_steps: int = setting(
+        MAX_EPISODE_STEPS,
+        "The move limit when the network plays a level: in validation, for a curriculum, and in "
+        "the training episodes of a network with memory.",
+    )
 
     envs: int = setting(
         64,
@@ -90,6 +95,7 @@ class ImitationConfig(TrainingConfig):
         super().__post_init__()
         check_choice("method", self.method, METHODS)
         check_positive(self, "levels_per_iteration", "reuse", "shuffle_buffer", "envs", "rollout")
+        check_positive(self, "max_episode_steps")
         check_fractions(self, "method_from", "asymmetry")
         check_at_most(self, 2**20, "envs * rollout")
         check_at_most(self, 10**8, "shuffle_buffer")
@@ -98,7 +104,7 @@ class ImitationConfig(TrainingConfig):
             raise SokobanError("a dataset allows no other method, levels or exclude")
 
     def rules(self, network: NetworkConfig) -> dict[str, Any]:
-        return {"max_episode_steps": MAX_EPISODE_STEPS}
+        return {"max_episode_steps": self.max_episode_steps}
 
 
 PRESETS = {

@@ -74,6 +74,11 @@ class ImitationTrainer(Trainer):
         super().check_wrappers()
         self.task.check_fits(self.network.reads_boards, sees_episodes=self.network.has_memory)
 
+    @property
+    def step_limit(self) -> int:
+        """The move limit in validation: that of a user's env, or else `max_episode_steps`."""
+        return int(self.task.max_episode_steps or self.config.max_episode_steps)
+
     def batches(self) -> Iterator[tuple[Batch, int]]:
         """Yield one iteration's batches of labelled states."""
         return iter(self._source)
