@@ -9,28 +9,23 @@ from dataclasses import replace
 from agents import preset_config
 from benchmarks.common import data, header, row, run_parts
 from benchmarks.intervals import over_runs, percent
+from benchmarks.priors import run_without
 from benchmarks.runs import run_folder, trained
-from benchmarks.standard_task import RECORD_MINUTES, UNFILTERED, scores
+from benchmarks.standard_task import UNFILTERED, scores
 
 _REPLAY = preset_config("recurrent", "short").curriculum
 _ARMS = {"uniform": None, "replay": _REPLAY, "mutation": replace(_REPLAY, mutation=0.3)}
 _GOING_ON = {"learning_rate": 1.5e-3, "entropy": (0.14, 0.1), "give_up_from": 0}
 
 
-def _start_run(arguments):
-    """The same run as in `priors`, so that one training serves both."""
-    settings = {"levels": data(UNFILTERED), "jobs": 2, "minutes": RECORD_MINUTES, "seed": 0}
-    return arguments, "without-replay", "recurrent", settings | {"curriculum": None}, "short"
-
-
 def start(arguments):
-    model, history = trained(*_start_run(arguments))
+    model, history = trained(arguments, *run_without("replay", seed=0))
     header("Run", "Steps", "Test (%)", "Medium (%)", "Hard (%)")
     row("the start", f"{history[-1]['steps']:,.0f}", *map(percent, scores(model)))
 
 
 def arms(arguments):
-    shared = _GOING_ON | {"start_from": run_folder(*_start_run(arguments))}
+    shared = _GOING_ON | {"start_from": run_folder(arguments, *run_without("replay", seed=0))}
     shared |= {"levels": data(UNFILTERED), "minutes": arguments.minutes}
     header("Levels", "Mean steps", "Test (%)", "Medium (%)", "Hard (%)", "Medium, each seed")
     for arm in arguments.arms.split(","):

@@ -56,14 +56,18 @@ _WITHOUT = {
 }
 
 
+def run_without(name, seed, minutes=RECORD_MINUTES):
+    """What `trained` needs, after its first argument."""
+    trainer, changes = _WITHOUT[name]
+    settings = {"levels": data(UNFILTERED), "jobs": 2, "minutes": minutes, "seed": seed}
+    return f"without-{name}", trainer, settings | changes, "short"
+
+
 def priors(arguments):
     header("Without", "Seed", "Steps", "Test (%)", "Medium (%)", "Hard (%)")
-    shared = {"levels": data(UNFILTERED), "jobs": 2, "minutes": arguments.minutes}
     for seed in map(int, arguments.seeds.split(",")):
         for name in arguments.without.split(","):
-            trainer, changes = _WITHOUT[name]
-            settings = shared | changes | {"seed": seed}
-            model, history = trained(arguments, f"without-{name}", trainer, settings, "short")
+            model, history = trained(arguments, *run_without(name, seed, arguments.minutes))
             rates = (f"{100 * each[0]:.1f}" for each in scores(model))
             row(name, seed, f"{history[-1]['steps']:,.0f}", *rates)
 
