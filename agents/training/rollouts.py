@@ -77,6 +77,10 @@ class Rollouts:
         """What the network makes of the states that the next rollout will begin with."""
         return self._network.step(self._inputs, self._memory, self.starts)[0]
 
+    def seen(self) -> list[tuple[Array, Array]]:
+        """The network's inputs on each step of this rollout, and where episodes started."""
+        return [(inputs, starts) for _, starts, inputs, _ in self._played]
+
     def step(self, actions: Array, cut: Array) -> dict[str, Array]:
         """Act, and end the episodes in `cut` too. Returns what came of it, by a batch's names."""
         observations, rewards, terminated, truncated, infos = self.env.step(actions)

@@ -140,6 +140,22 @@ def test_a_dip_of_the_value_does_not_end_all_episodes():
         assert (steps["ended"] & ~steps["terminated"]).mean() == pytest.approx(expected, abs=0.03)
 
 
+def test_the_anchor_pulls_only_after_a_change_and_lets_go_as_it_catches_up():
+    settings = TINY | {"envs": 6, "max_episode_steps": 5, "anchor_weight": 1.0}
+    settings |= {"network.precision": "float32"}
+    trainer = RecurrentTrainer(new_config(preset_config("recurrent"), settings))
+    trainer.network.load_state_dict(lively(trainer.network_config).state_dict())
+    trainer.restore(trainer.state())
+
+    def pulls():
+        return [trainer.losses(batch)["anchor"].item() for batch, _ in trainer.batches()]
+
+    assert pulls() == pytest.approx([0] * 10, abs=1e-6)  # so its memory follows the episodes too
+    trainer.network.readout.at_player.weight.data *= -1
+    first, *_, last = (np.mean(pulls()) for _ in range(5))
+    assert first > 1e-4 and first / 100 < last < first / 4
+
+
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recurrent")

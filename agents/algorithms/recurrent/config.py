@@ -69,6 +69,11 @@ class RecurrentConfig(TrainingConfig):
         "The weight of a loss that holds the mean value estimate near its recent average, which "
         "keeps it from swinging. 0 turns it off.",
     )
+    anchor_weight: float = setting(
+        0.0,
+        "The weight of a loss that pulls the policy towards that of a moving average of the "
+        "network, which keeps a long run from collapsing. 0 turns it off.",
+    )
     plan_weight: float = setting(
         10.0,
         "The weight of an auxiliary loss for predicting the directions in which a box and the "
@@ -130,6 +135,7 @@ _HOUR = replace(
     decay_share=0.7,
     max_episode_steps=120,
     entropy=(0.2, 0.08),
+    anchor_weight=0.3,
 )
 
 PRESETS = {
@@ -137,6 +143,6 @@ PRESETS = {
         "default": RecurrentConfig(),
         "short": _SHORT,
         "hour": _HOUR,
-        "long": replace(_HOUR, curriculum=None),
+        "long": replace(_HOUR, curriculum=None, anchor_weight=0.0),
     }
 }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from agents.algorithms.recurrent.anchor import Anchor
 from agents.algorithms.recurrent.config import RecurrentConfig
 from agents.algorithms.recurrent.plans import PlanHead
 from agents.networks.layers import Layers
@@ -59,6 +60,7 @@ class RecurrentTrainer(Trainer):
         self._recent_value: float | None = None
         layers = getattr(self.network, "layers", None) if config.plan_weight else None
         self._plan = PlanHead(layers) if isinstance(layers, Layers) else None
+        self._anchor = self._new_anchor()
         # With a cost for each step, a low value need not mean that the level is lost.
         reward = Scorer(self.task.reward)
         is_known = not (reward.needs_boards or self.task.has(REWARDS))
@@ -68,6 +70,13 @@ class RecurrentTrainer(Trainer):
         self._reward_scale = config.reward_scale or 1 / max(1.0, solve)
         if config.retry and not self.curriculum.needs_outcomes:
             self.rollouts.env.call("set_difficulty", None, config.retry)
+
+    def _new_anchor(self) -> Anchor | None:
+        if not self.config.anchor_weight:
+            return None
+        return Anchor(
+            self.snapshot().trainable_network().to(self.device), len(self.rollouts.boards)
+        )
 
     def check_wrappers(self) -> None:
         """Refuse wrappers that change actions, if the network plays with masks."""
@@ -95,6 +104,8 @@ class RecurrentTrainer(Trainer):
             played.append({"actions": actions, "estimates": value, **outcome})
         steps = {name: np.stack([each[name] for each in played]) for name in played[0]}
         self._ahead = self.rollouts.look_ahead()
+        if self._anchor:
+            self._anchor.follow(self.network, self.rollouts.seen())
         values = np.vstack([steps.pop("estimates"), self._ahead.value.cpu().numpy()])
         mean = float(values.mean())
         recent = mean if self._recent_value is None else self._recent_value
@@ -113,8 +124,8 @@ class RecurrentTrainer(Trainer):
 
         They are "policy" (the policy gradient, with normalised advantages), "value" (the squared
         error against the returns) and "entropy" (the negative entropy of the policy). There is also
-        "drift" unless `drift_weight` is 0, and "plan" unless `plan_weight` is 0 or the network has
-        no features on each cell.
+        "drift" unless `drift_weight` is 0, "anchor" unless `anchor_weight` is 0, and "plan" unless
+        `plan_weight` is 0 or the network has no features on each cell.
         """
         log_policy, gains = batch.logits.log_softmax(1), batch.advantages
         taken = log_policy.gather(1, batch.actions[:, None])[:, 0]
@@ -128,6 +139,8 @@ class RecurrentTrainer(Trainer):
         if weight := self.config.drift_weight:
             # The targets come from the value itself, so they hardly hold its mean in place.
             losses["drift"] = weight * (batch.values.mean() - self._recent_value).square()
+        if self._anchor:
+            losses["anchor"] = self.config.anchor_weight * self._anchor.loss(batch)
         if self._plan is not None:
             error = self._plan.loss(batch, self._ahead, self.rollouts.boards)
             losses["plan"] = self.config.plan_weight * error
@@ -141,3 +154,4 @@ class RecurrentTrainer(Trainer):
         """Load a checkpoint's state, and start new episodes."""
         super().restore(state)
         self.rollouts.restart()
+        self._anchor = self._new_anchor()

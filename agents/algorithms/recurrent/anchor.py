@@ -1,0 +1,47 @@
+"""A slowly moving average of the network, towards whose policy the network is pulled.
+
+A strong agent's policy otherwise collapses every few hundred updates, and takes long to recover.
+A smaller learning rate does not prevent that.
+"""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.nn.functional import kl_div
+
+from agents.networks.base import Network
+from agents.training.batch import Batch
+from sokoban_env.kernels.jit import Array
+
+_RATE = 0.03  # the network's part in the average, at each update
+_ONE_ENV_IN = 4  # the pull has little noise, so a sample of the envs gives it
+
+
+class Anchor:
+    """The average keeps a memory of its own, so it must `follow` every rollout, once."""
+
+    def __init__(self, copy: Network, envs: int) -> None:
+        self._average, self._envs = copy.requires_grad_(False), envs
+        self._followed = -(-envs // _ONE_ENV_IN)
+        self._memory: Any = None
+
+    @torch.no_grad()
+    def follow(self, network: Network, seen: list[tuple[Array, Array]]) -> None:
+        for average, weight in zip(self._average.parameters(), network.parameters(), strict=True):
+            average.lerp_(weight, _RATE)
+        count, logits = self._followed, []
+        with self._average.fixed_weights():
+            for inputs, starts in seen:
+                heads, self._memory = self._average.step(
+                    inputs[:count], self._memory, starts[:count]
+                )
+                logits.append(heads.policy)
+        self._log_policy = torch.cat(logits).log_softmax(1)
+
+    def loss(self, batch: Batch) -> Tensor:
+        """The KL divergence from the average's policy, on the rollout that was followed last."""
+        logits = batch.logits.unflatten(0, (-1, self._envs))[:, : self._followed].flatten(0, 1)
+        return kl_div(
+            logits.log_softmax(1), self._log_policy, reduction="batchmean", log_target=True
+        )
