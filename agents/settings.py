@@ -54,6 +54,8 @@ def with_changes(config: Config, changes: Mapping[str, Any]) -> Config:
     data = asdict(config)  # type: ignore[call-overload]
     for name, value in changes.items():
         outer, _, inner = name.partition(".")
+        if inner and is_dataclass(given := data.get(outer)):
+            data[outer] = asdict(given)  # type: ignore[arg-type]
         within = data.get(outer) if inner else data
         is_replaced = bool(inner) and outer in changes  # perhaps by some of its fields alone
         if not isinstance(within, dict) or not (is_replaced or (inner or outer) in within):

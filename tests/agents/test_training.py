@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 import torch
 
-from agents import evaluate, load_model, storage, train
+from agents import NetworkConfig, evaluate, load_model, preset_config, storage, train
 from agents.algorithms.imitation.datasets import build_dataset, load_dataset
 from agents.algorithms.imitation.experts import ExpertConfig
 from agents.evaluation.scores import wilson_interval
+from agents.settings import with_changes
 from agents.storage.logs import read_history
 from agents.storage.runs import Run
 from sokoban_env import Level, LevelGenerator, SokobanError
@@ -146,6 +147,13 @@ def test_bad_settings_leave_no_folder(settings, tmp_path):
     with pytest.raises(SokobanError):
         run("ppo", tmp_path / "run", settings)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_dotted_setting_changes_a_group_that_is_given_as_an_object():
+    changes = {"network": NetworkConfig(channels=32), "network.blocks": 2}
+    assert with_changes(preset_config("exit"), changes).network == NetworkConfig(
+        channels=32, blocks=2
+    )
 
 
 @pytest.mark.parametrize(
