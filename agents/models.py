@@ -100,7 +100,8 @@ class Model(Predictor):
 
         Use it for hooks, gradients, `torch.export` and ONNX. The module takes float32 observations
         of shape (n, height, width, 4). If `config.sees_computed_planes` is true, pass them through
-        `computed_planes` first. It returns `(logits, value)`, with no action mask applied.
+        `computed_planes(observations, config.inputs)` first. It returns `(logits, value)`, with no
+        action mask applied.
 
         A recurrent module is called as `module(observations, state)` and returns
         `(logits, value, state)`. The state is None at the start of an episode. After that it is a

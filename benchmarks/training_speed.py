@@ -101,7 +101,7 @@ def _products_a_step(network, taps):
 def arithmetic(arguments):
     """The share of a core's arithmetic that goes into the convolutions of a training step."""
     boards = collection(_POOL).boards()
-    taps = encode(boards, walks=False, raw=True).taps
+    taps = encode(boards, walks=False, inputs="raw").taps
     header("`recurrent`", "Precision", "Steps a second", "GFLOP/s", "A matrix product's", "Share")
     yardsticks = {each: _matrix_product_rate(each) for each in ("float32", "bfloat16")}
     for fourier, precision in product((True, False), yardsticks):

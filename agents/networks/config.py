@@ -50,7 +50,7 @@ class NetworkConfig:
         shape: the (height, width) of the largest board that a fixed-size architecture takes.
         values: what the value means, "outcome", "return" or "q". The trainer sets it.
         masks: whether play avoids visited states and quickly detected deadlocks.
-        inputs: "raw" for the observation alone, or "computed" to add `computed_planes`.
+        inputs: "raw" for the observation alone; "computed" or "routes" to add `computed_planes`.
         thinking: the number of extra passes of a recurrent network before its first move.
         dueling: whether a Q-network has a dueling head.
         imitation_blocks: the depth of the module with which "forecast" predicts a search's result.
@@ -115,8 +115,9 @@ class NetworkConfig:
     inputs: str = setting(
         "computed",
         "What the network sees: `raw` is the observation alone, and `computed` adds planes "
-        "computed from the rules, such as dead squares and legal pushes. Fixed-size architectures "
-        "ignore it.",
+        "computed from the rules, such as dead squares and legal pushes. `routes` also shows "
+        "where each box can be pushed while the others stay put. Fixed-size architectures ignore "
+        "it.",
     )
     thinking: int = setting(
         0, "The number of extra passes that the `recurrent` network makes before its first move."
@@ -180,7 +181,7 @@ class NetworkConfig:
         if self.imitation_blocks is not None:
             check_integer("imitation_blocks", self.imitation_blocks, 1, 64)
         check_choice("precision", self.precision, ("float32", "bfloat16"))
-        check_choice("inputs", self.inputs, ("computed", "raw"))
+        check_choice("inputs", self.inputs, ("computed", "raw", "routes"))
         if check_integer("thinking", self.thinking, 0, 256) and not accepts.memory:
             raise SokobanError("only the recurrent network can think before its first move")
         for name in ("caution", "revisit_cost"):
@@ -212,7 +213,7 @@ class NetworkConfig:
     @property
     def sees_computed_planes(self) -> bool:
         """Whether the network reads the planes of `computed_planes` besides the observation."""
-        return not self.has_fixed_size and self.inputs == "computed"
+        return not self.has_fixed_size and self.inputs != "raw"
 
     @property
     def has_fourier_blocks(self) -> bool:

@@ -13,15 +13,18 @@ from torch import Tensor, nn
 from agents.networks.config import NetworkConfig
 from agents.networks.cpu.floor_graph import COMPUTED_FEATURES, WALK_FEATURES, encode
 from agents.networks.cpu.pooling import BOX_SHARE
+from agents.networks.cpu.routes import ROUTE_PLANES
 from agents.networks.layers import CellLayer
-from sokoban_env.errors import SokobanError
+from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import check_boards
 from sokoban_env.observations import boards_of
 
+_PLANES = {"computed": COMPUTED_FEATURES, "routes": COMPUTED_FEATURES + ROUTE_PLANES}
 
-def computed_planes(observations: Any) -> Array:
-    """Extend observations with the extra input planes of a network with `inputs="computed"`.
+
+def computed_planes(observations: Any, inputs: str = "computed") -> Array:
+    """Extend observations with the extra input planes that a network may see.
 
     The planes are computed from the rules. They show the cells that the player can reach, dead
     squares, legal and safe pushes, and distances for pushing and walking. Pass the result to the
@@ -30,17 +33,21 @@ def computed_planes(observations: Any) -> Array:
     Args:
         observations: an array or tensor of shape (n, height, width, 4), in the default
             "propositions" observation mode. A single observation may leave out the first axis.
+        inputs: the network's `inputs` setting. "routes" adds planes that show where each box can
+            be pushed while the others stay put.
 
     Returns:
-        A float32 numpy array with 36 channels in place of 4. The observation's own come first.
+        A float32 numpy array with 36 channels in place of 4, or 60 for "routes". The observation's
+        own come first.
     """
+    check_choice("inputs", inputs, _PLANES)
     given = np.asarray(
         observations.detach().cpu() if hasattr(observations, "cpu") else observations
     )
     if given.ndim not in (3, 4) or given.shape[-1] != 4:
         raise SokobanError(f"observations must be (n, height, width, 4), not {given.shape}")
     check_boards(boards := boards_of(given).reshape(-1, *given.shape[-3:-1]))
-    graph = encode(boards, walks=True)
+    graph = encode(boards, walks=True, inputs=inputs)
     planes = graph.features[graph.rows].reshape(*given.shape[:-1], -1)
     return np.concatenate([given, planes], -1, dtype=np.float32)
 
@@ -55,9 +62,9 @@ def _beside(floor: Tensor) -> list[Tensor]:
 
 class Grid:
     def __init__(self, observations: Tensor, config: NetworkConfig) -> None:
-        wanted = 4 + COMPUTED_FEATURES * config.sees_computed_planes
+        wanted = 4 + _PLANES.get(config.inputs, 0)
         if observations.ndim != 4 or observations.shape[3] != wanted:
-            hint = ", from agents.computed_planes" * config.sees_computed_planes
+            hint = f", from agents.computed_planes(observations, {config.inputs!r})" * (wanted > 4)
             raise SokobanError(
                 f"this network takes (n, height, width, {wanted}) observations{hint}; "
                 f"not {tuple(observations.shape)}"

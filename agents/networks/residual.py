@@ -15,6 +15,7 @@ from agents.networks.config import NetworkConfig
 from agents.networks.cpu.floor import Floor
 from agents.networks.cpu.floor_graph import DIRECTED_FEATURES, RAW_SCALARS, SCALAR_FEATURES
 from agents.networks.cpu.fused import Packed, pack, run_blocks
+from agents.networks.cpu.routes import DIRECTED_PLANES, SCALAR_PLANES
 from agents.networks.equivariance import DIRECTED, SCALAR, join
 from agents.networks.fourier import FourierConv
 from agents.networks.grid import Grid, computed_planes
@@ -24,8 +25,10 @@ from sokoban_env.level import check_boards
 from sokoban_env.observations import propositions
 
 Cells: TypeAlias = Any  # a Grid, or on the CPU a Floor
+_COMPUTED = join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES)
 _INPUTS = {
-    "computed": join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES),
+    "computed": _COMPUTED,
+    "routes": join(_COMPUTED, *[SCALAR] * SCALAR_PLANES, *[DIRECTED] * DIRECTED_PLANES),
     "raw": join(*[SCALAR] * RAW_SCALARS, DIRECTED),
 }
 _SUMMARY_WIDTH = 64
@@ -146,9 +149,9 @@ class ResidualNetwork(Network):
             return Grid(boards, config)
         check_boards(boards)
         if self.stem.weight.is_cpu:
-            return Floor(boards, walks=not config.pushes, raw=not config.sees_computed_planes)
+            return Floor(boards, walks=not config.pushes, inputs=config.inputs)
         shown = propositions(np.ascontiguousarray(boards))
-        shown = computed_planes(shown) if config.sees_computed_planes else shown
+        shown = computed_planes(shown, config.inputs) if config.sees_computed_planes else shown
         return Grid(self.tensor(shown).float(), config)
 
     def trunk(self, boards: Array | Tensor) -> tuple[Tensor, Cells]:

@@ -77,7 +77,7 @@ class UserNetwork(Network):
         """The module's logits, value and state, of which only the types have been checked."""
         module, like = self.module, self._example()
         if isinstance(module, PlainModule) and module.config.sees_computed_planes:
-            observations = computed_planes(observations)
+            observations = computed_planes(observations, module.config.inputs)
         inputs = torch.tensor(observations, dtype=like.dtype).to(like.device)
         try:
             outputs = module(inputs, state) if self.has_memory else module(inputs)

@@ -14,7 +14,7 @@ _BATCH = 64  # boards that fit a core's cache
 class _OnOthello:
     def cells_of(self, boards):
         """There is no player; row 0 is always zero."""
-        return Floor(boards, walks=False, raw=True)
+        return Floor(boards, walks=False, inputs="raw")
 
 
 class _Plain(_OnOthello, ResidualNetwork):

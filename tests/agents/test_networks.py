@@ -42,9 +42,11 @@ def trained_a_little(config):
 
 
 @pytest.mark.parametrize("fourier", [False, True])
-@pytest.mark.parametrize("actions", ["moves", "pushes"])
-def test_training_keeps_the_residual_network_equivariant(actions, fourier):
-    config = NetworkConfig(actions=actions, channels=64, blocks=2, fourier=fourier)
+@pytest.mark.parametrize(
+    ("actions", "inputs"), [("moves", "computed"), ("pushes", "computed"), ("pushes", "routes")]
+)
+def test_training_keeps_the_residual_network_equivariant(actions, inputs, fourier):
+    config = NetworkConfig(actions=actions, channels=64, blocks=2, inputs=inputs, fourier=fourier)
     model = Model(config, trained_a_little(config).state_dict())
     boards = np.pad(BOARDS, ((0, 0), (0, 4), (0, 3)))
     change = Augmentation(boards, np.random.default_rng(0))

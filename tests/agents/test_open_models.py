@@ -33,7 +33,7 @@ UNTRAINED = [
 def inputs_for(model):
     shown = propositions(BOARDS)
     return torch.tensor(
-        computed_planes(shown) if model.config.sees_computed_planes else shown
+        computed_planes(shown, model.config.inputs) if model.config.sees_computed_planes else shown
     ).float()
 
 

@@ -50,6 +50,7 @@ def lively(config):
     "config",
     [
         *(NetworkConfig(channels=n, blocks=2, equivariant=False) for n in (16, 48, 80)),
+        NetworkConfig(channels=16, blocks=2, equivariant=False, inputs="routes"),
         NetworkConfig("forecast", "moves", 32, 2, repeats=2, equivariant=False),
         replace(CONFIG(), channels=32, blocks=3, repeats=2, thinking=1, equivariant=False),
         *(replace(CONFIG(), channels=n, fourier=True, normalised=True) for n in (48, 64)),
@@ -58,7 +59,8 @@ def lively(config):
 def test_the_kernels_equal_plain_torch_forwards_and_backwards(config):
     network, boards = lively(config), np.tile(BOARDS, (2, 1, 1))
     shown = propositions(boards)
-    shown = torch.tensor(computed_planes(shown) if config.sees_computed_planes else shown).float()
+    shown = computed_planes(shown, config.inputs) if config.sees_computed_planes else shown
+    shown = torch.tensor(shown).float()
     results = []
     for inputs in (boards, shown):
         memory = network.step(inputs, None, None)[1]

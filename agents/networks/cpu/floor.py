@@ -15,8 +15,8 @@ from sokoban_env.rules import PLAYER
 
 
 class Floor:
-    def __init__(self, boards: Array, walks: bool, raw: bool) -> None:
-        self.graph = graph = encode(boards, walks, raw)
+    def __init__(self, boards: Array, walks: bool, inputs: str) -> None:
+        self.graph = graph = encode(boards, walks, inputs)
         self.bounds, self.edges = graph.bounds, find_edges(graph.taps, graph.owners)
         self.features, self._shape = torch.from_numpy(graph.features), boards.shape
         self._players = (graph.rows * (boards.reshape(graph.rows.shape) >= PLAYER)).max(1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.networks.cpu.routes import route_planes
 from sokoban_env.deadlocks.quick import is_safe_push
 from sokoban_env.deadlocks.squares import Maze, load_maze, new_maze, pull_from_goals
 from sokoban_env.kernels.box_paths import UNREACHABLE, steps_to
@@ -38,7 +39,7 @@ RAW_SCALARS, _RAW_PLAYER, _RAW_WALL_AHEAD = 4, 3, 4
 
 
 class FloorGraph(NamedTuple):
-    features: Array  # (rows, 32) float32; (rows, 8) if raw
+    features: Array  # (rows, planes) float32
     taps: Array  # (rows, 5) the rows above, right of, below and left of each row, then itself
     owners: Array  # (rows,) the board of each row; n for row 0
     rows: Array  # (n, cells) the row of each cell
@@ -129,11 +130,11 @@ def _compute(
             _describe_walks(graph, rows, region, count, steps, maze.width)
 
 
-def encode(boards: Array, walks: bool, raw: bool = False) -> FloorGraph:
+def encode(boards: Array, walks: bool, inputs: str = "computed") -> FloorGraph:
     """Encode (n, height, width) boards. Without `walks`, only the player's region is computed."""
     count, height, width = boards.shape
     size, rows = height * width, 1 + int(np.count_nonzero(boards))
-    features = RAW_SCALARS + 4 if raw else COMPUTED_FEATURES
+    features = RAW_SCALARS + 4 if inputs == "raw" else COMPUTED_FEATURES
     graph = FloorGraph(
         np.zeros((rows, features), np.float32),
         np.zeros((rows, 5), np.int64),
@@ -143,9 +144,13 @@ def encode(boards: Array, walks: bool, raw: bool = False) -> FloorGraph:
     )
     cells = boards.reshape(count, size).copy()
     _link(cells, width, graph)
-    if raw:
+    if inputs == "raw":
         _show(cells, graph)
     else:
         steps = np.zeros(size, np.int64)
         _compute(new_maze((height, width)), new_region(size), steps, cells, walks, graph)
+    if inputs == "routes":
+        return graph._replace(
+            features=np.hstack([graph.features, route_planes(boards, graph.rows)])
+        )
     return graph
