@@ -3,13 +3,16 @@
 import math
 
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
+from agents.networks.equivariance import DIRECTED, join
+from agents.networks.layers import Layers
 from agents.training.batch import Batch
 from sokoban_env.errors import SokobanError
 from sokoban_env.kernels.pushes import legal_pushes
 
 MASKED = -1e4
+_PLAN_START_LOGIT = -3.0  # since nothing leaves most cells
 
 
 def mean_where(values: Tensor, weights: Tensor) -> Tensor:
@@ -29,6 +32,13 @@ def log_policy_over(batch: Batch, is_masked: bool) -> Tensor:
         legal = torch.from_numpy(legal_pushes(batch.boards)).to(logits.device)
         logits = logits.masked_fill(~legal, MASKED)
     return logits.log_softmax(1).gather(1, listed).masked_fill(is_padding, MASKED)
+
+
+def plan_layer(layers: Layers) -> nn.Module:
+    """Reads a plan from each cell's features, as two logits for each direction."""
+    layer = layers.cell_linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
+    nn.init.constant_(layer.bias, _PLAN_START_LOGIT)
+    return layer
 
 
 def stack_losses(losses: dict[str, Tensor]) -> Tensor:

@@ -28,7 +28,7 @@ def augment(samples: Samples, pushes: bool, rng: np.random.Generator) -> Samples
     """A random symmetry and placement of the boards, and of the actions, where -1 is padding."""
     change = Augmentation(samples["boards"], rng)
     result = {**samples, "boards": change.boards}
-    for name in {"actions", "variation"} & samples.keys():
+    for name in {"actions", "variation", "plans"} & samples.keys():
         actions = samples[name].astype(np.int64)
         moved = (change.pushes if pushes else change.moves)(np.maximum(actions, 0))
         result[name] = np.where(actions < 0, actions, moved)
@@ -42,6 +42,10 @@ class SampleBuffer:
 
     def __len__(self) -> int:
         return min(self._added, self._capacity)
+
+    @property
+    def room(self) -> int:
+        return self._capacity - len(self)
 
     def add(self, samples: Samples) -> None:
         count = 0

@@ -9,7 +9,7 @@ from agents import load_model, preset_config, read_history, train
 from agents.training.starting import ALGORITHMS, presets_of
 
 ROOMS = {"size": (6, 6), "boxes": 1, "walk_steps": 18, "levels": (), "validation_levels": 2}
-ROOMS |= {"solution_moves": None, "starts_per_room": 1}
+ROOMS |= {"solution_moves": None, "solution_pushes": None, "starts_per_room": 1}
 _GAMES = {"games_per_iteration": 4, "max_actions": 10, "batches": 2, "gate_levels": 4}
 _REPLAY = {"envs": 64, "batch_size": 16, "learning_starts": 1950, "buffer_size": 4096}
 SMALLER = {

@@ -28,6 +28,7 @@ COMMAND = ["-m", "sokoban_cli", "train", "recurrent"]
     ("algorithm", "settings"),
     [
         ("imitation", {"expert.dead_share": 0, "batch_size": 256}),
+        ("imitation", {"expert.dead_share": 0, "mistake_replay": 2, "steps": 3000}),
         (
             "exit",
             {
@@ -40,7 +41,7 @@ COMMAND = ["-m", "sokoban_cli", "train", "recurrent"]
     ],
 )
 def test_two_ranks_take_the_steps_that_one_would(algorithm, settings, tmp_path):
-    settings = TINY | settings | {"steps": 1, "optimizer": "adam", "network.equivariant": False}
+    settings = TINY | {"steps": 1, "optimizer": "adam", "network.equivariant": False} | settings
     one, two, other = (
         train(algorithm, tmp_path / str(at), settings=settings | more, progress=False)
         for at, more in enumerate([{}, {"jobs": 2}, {"batch_size": 100}])

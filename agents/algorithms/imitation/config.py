@@ -47,12 +47,24 @@ class ImitationConfig(TrainingConfig):
         "The number of labelled states that wait in a buffer from which batches are drawn, so "
         "that a batch mixes many levels.",
     )
+    mistake_replay: float = setting(
+        0.0,
+        "How readily a state that the network gets wrong is trained on again. It goes back into "
+        "the buffer with a probability of this number times the policy's regret there, up to 0.8. "
+        "0 turns it off. Networks with memory and datasets do not use it.",
+    )
     survival_weight: float = setting(
         1.0, "The weight of the loss for predicting which actions keep the level solvable."
     )
     value_weight: float = setting(0.3, "The weight of the value loss.")
     distance_weight: float = setting(
         0.02, "The weight of the loss for predicting the number of actions to the goal."
+    )
+    plan_weight: float = setting(
+        0.0,
+        "The weight of an auxiliary loss for predicting, on every cell, how soon the expert's "
+        "solution pushes a box off it in each direction. It needs the `exact` expert and a "
+        "built-in network that chooses pushes. 0 turns it off.",
     )
     asymmetry: float = setting(
         0.3,
@@ -97,11 +109,15 @@ class ImitationConfig(TrainingConfig):
         check_positive(self, "levels_per_iteration", "reuse", "shuffle_buffer", "envs", "rollout")
         check_positive(self, "max_episode_steps")
         check_fractions(self, "method_from", "asymmetry")
+        if self.mistake_replay < 0:
+            raise SokobanError(f"mistake_replay must not be negative, not {self.mistake_replay}")
         check_at_most(self, 2**20, "envs * rollout")
         check_at_most(self, 10**8, "shuffle_buffer")
         check_at_most(self, 10**8, "levels_per_iteration * expert.states_per_level * reuse")
         if self.dataset and (self.method != "imitation" or self.levels or self.exclude):
             raise SokobanError("a dataset allows no other method, levels or exclude")
+        if self.plan_weight and (self.dataset or self.expert.kind != "exact"):
+            raise SokobanError("plan_weight needs the exact expert, and no dataset")
 
     def rules(self, network: NetworkConfig) -> dict[str, Any]:
         return {"max_episode_steps": self.max_episode_steps}
@@ -130,6 +146,36 @@ PRESETS = {
             learning_rate=1.5e-3,
             decay_share=0.85,
             weight_decay=0.05,
+        ),
+        "puzzles": ImitationConfig(
+            style="puzzle",
+            size=((8, 17), (8, 17)),
+            boxes=(2, 6),
+            solution_pushes=(22, None),
+            minutes=115,
+            validation_levels=100,
+            max_episode_steps=500,
+            network=NetworkConfig(
+                channels=128,
+                blocks=14,
+                inputs="routes",
+                precision="bfloat16",
+                fourier=True,
+                normalised=True,
+                caution=3.0,
+                revisit_cost=2.0,
+            ),
+            # Small limits, since every rank waits for the rare level that is slow to label.
+            expert=ExpertConfig(states_per_level=80, memory_mb=32, iterations=5000),
+            levels_per_iteration=400,
+            shuffle_buffer=200_000,
+            mistake_replay=6,
+            plan_weight=30,
+            batch_size=256,
+            learning_rate=2e-3,
+            decay_share=0.85,
+            weight_decay=0.05,
+            checkpoint_seconds=300,
         ),
         "general": ImitationConfig(
             size=((7, 13), (7, 13)),

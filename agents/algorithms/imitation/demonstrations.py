@@ -6,7 +6,7 @@ from agents.actions import Mover, apply_action, list_actions
 from sokoban_env.kernels.backward import DEAD, Table, look_up
 from sokoban_env.kernels.jit import Array, inline, inner, kernel
 from sokoban_env.kernels.prng import below, uniform
-from sokoban_env.rules import copy_into, fill, survey
+from sokoban_env.rules import copy_into, fill, offset, survey
 
 _EASY_DISTANCE = 8  # states nearer the goal than this teach less
 
@@ -39,14 +39,28 @@ def label_states(table: Table, mover: Mover, labels: Labels, scratch: Array) -> 
 
 
 @kernel
-def follow_table(table: Table, mover: Mover, labels: Labels, scratch: Array, plan: Array) -> None:
-    """Write a shortest plan from the one board of `labels`; `plan` has its exact length."""
+def follow_table(
+    table: Table, mover: Mover, boards: Array, labels: Labels, scratch: Array, plans: Array
+) -> None:
+    """Write a shortest plan from each board, as far as `plans` has room. `labels` is scratch.
+
+    Of equally good pushes it takes one that goes on with the same box, so that plans are regular.
+    """
     cells = labels.boards[0]
-    for step in range(len(plan)):
-        for slot in range(_label(table, mover, labels, 0, scratch)):
-            if labels.outcomes[0, slot] == labels.distances[0] - 1:
-                plan[step] = labels.actions[0, slot]
-        apply_action(mover, cells, survey(cells)[0], plan[step])
+    for row in range(len(boards)):
+        copy_into(cells, boards[row])
+        plan, last_box = plans[row], -1
+        for step in range(len(plan)):
+            count = _label(table, mover, labels, 0, scratch)
+            if labels.distances[0] <= 0:
+                break
+            for slot in range(count):
+                if labels.outcomes[0, slot] == labels.distances[0] - 1:
+                    plan[step] = labels.actions[0, slot]
+                    if mover.pushes and plan[step] >> 2 == last_box:
+                        break
+            last_box = (plan[step] >> 2) + offset(plan[step] & 3, mover.maze.width)
+            apply_action(mover, cells, survey(cells)[0], plan[step])
 
 
 @inline

@@ -106,6 +106,10 @@ class Expert:
             result = solve(level, "astar", time_limit=None, iterations=config.iterations)
         return None if result.solution is None else actions_of(board, result.solution, self.pushes)
 
+    def plans(self, boards: Array, length: int) -> Array:
+        """(n, length): how a plan from each board begins, padded with -1. Only a table tells."""
+        return np.full((len(boards), length), -1, np.int32)
+
     def label_plan(self, board: Array, actions: list[int], beyond: int = 0) -> Samples:
         """The states along `actions`, after which the goal is `beyond` actions away."""
         samples = self._blank(states_along(board, actions, self.pushes))
@@ -165,12 +169,15 @@ class ExactExpert(Expert):
 
     def plan(self, board: Array) -> list[int] | None:
         distance = self.table.distance(board)
-        if not distance:
-            return None if distance is None else []
-        actions = np.zeros(distance, np.int64)
-        labels = self._as_labels(self._blank(board[None].copy()))
-        follow_table(self.table.arrays, self._mover, labels, self._scratch[0], actions)
-        return list(actions.tolist())
+        return None if distance is None else list(self.plans(board[None], distance)[0].tolist())
+
+    def plans(self, boards: Array, length: int) -> Array:
+        plans = super().plans(boards, length)
+        if len(boards):
+            cells = boards.reshape(len(boards), -1).copy()
+            labels = self._as_labels(self._blank(boards[:1].copy()))
+            follow_table(self.table.arrays, self._mover, cells, labels, self._scratch[0], plans)
+        return plans
 
     def label_plan(self, board: Array, actions: list[int], beyond: int = 0) -> Samples:
         return self.label_states(states_along(board, actions, self.pushes))

@@ -32,6 +32,7 @@ class LabellingTask:
     columns: int
     method: str = "imitation"
     model: "Model | None" = None
+    plan_length: int = 0  # of the column "plans", if there is to be one
 
 
 def play_boards(model: "Model", boards: Array, max_moves: int) -> list[Episode]:
@@ -81,6 +82,8 @@ def label_levels(task: LabellingTask) -> Samples:
         if not samples or len(samples["boards"]) == 0:
             samples = expert.demonstrate(board, rng)
         if samples := expert.thin_out(samples, rng):
+            if task.plan_length:
+                samples["plans"] = expert.plans(samples["boards"], task.plan_length)
             parts.append(
                 {**samples, "levels": np.full(len(samples["boards"]), task.first_level + index)}
             )

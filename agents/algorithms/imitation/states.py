@@ -4,13 +4,17 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+import torch
 
 from agents.algorithms.imitation.labelling import LabellingTask, label_levels, play_boards
+from agents.algorithms.imitation.plans import PLAN_PUSHES
 from agents.storage.logs import Row
 from agents.training.batch import Batch, forward_batch
+from agents.training.losses import log_policy_over
 from agents.training.samples import SampleBuffer, Samples, concatenate, select
 from agents.training.trainer import Trainer
 from sokoban_env.errors import SokobanError
+from sokoban_env.kernels.backward import DEAD
 from sokoban_env.kernels.jit import Array
 from sokoban_env.level import pad_boards
 
@@ -18,6 +22,16 @@ _TASK_LEVELS = 50
 _DATASET_BATCHES = 25  # an iteration
 _TRIAL_LEVELS, _TRIAL_LEVELS_FROM = 24, 2**39
 _PATIENCE = 20  # iterations without a single sample
+_DETOUR_REGRET = 0.3  # where losing the level has 1
+_MOST_REPLAY = 0.8  # so that a state that cannot be learned leaves the buffer too
+
+
+@torch.no_grad()
+def regrets(batch: Batch) -> Array:
+    """What the policy's choice is expected to cost in each state, from 0 to 1, by the labels."""
+    policy, outcomes = log_policy_over(batch, is_masked=False).exp(), batch.outcomes
+    costs = (outcomes == DEAD) + _DETOUR_REGRET * (outcomes >= batch.distances[:, None])
+    return np.asarray(((policy * costs).sum(1) * (batch.distances > 0)).cpu().numpy())
 
 
 class LabelledStates:
@@ -27,7 +41,10 @@ class LabelledStates:
         self._trainer, self._config, self._dataset = trainer, trainer.config, dataset
         config = self._config
         per_iteration = config.levels_per_iteration * config.expert.states_per_level * config.reuse
-        self._buffer = SampleBuffer(config.shuffle_buffer + per_iteration + config.batch_size)
+        turnover = per_iteration + config.batch_size
+        if config.mistake_replay:
+            turnover = round(turnover / (1 - _MOST_REPLAY))
+        self._buffer = SampleBuffer(config.shuffle_buffer + turnover)
         self._chosen: list[Callable[[], Array]] = []  # the levels that were labelled last
         self._ahead: list[Callable[[], Samples]] = []
 
@@ -36,7 +53,8 @@ class LabelledStates:
         model = None if method == "imitation" else trainer.snapshot()
         start, stop = (config.levels_per_iteration * n for n in (iteration, iteration + 1))
         columns = 4 * trainer.levels.boxes if pushes else 4
-        shared = config.seed, config.expert, pushes, columns, method, model
+        plan_length = PLAN_PUSHES if config.plan_weight else 0
+        shared = config.seed, config.expert, pushes, columns, method, model, plan_length
         firsts, next_levels = range(start, stop, _TASK_LEVELS), trainer.curriculum.next_levels
         self._chosen = [next_levels(at, min(_TASK_LEVELS, stop - at)) for at in firsts]
         tasks = map(lambda boards, at: LabellingTask(boards, at, *shared), self._chosen, firsts)
@@ -68,10 +86,23 @@ class LabelledStates:
             minibatches = [select(dataset, each) for each in rows]
         if budget := self._config.steps:  # so that every seed ends at the same step
             minibatches = minibatches[: -(-(budget - trainer.steps) // size)]
+        replays, found = self._config.mistake_replay and dataset is None, []
         for samples in minibatches:
             if shape := trainer.network_config.shape:
-                samples["boards"] = pad_boards(samples["boards"], shape)
-            yield forward_batch(trainer.network, trainer.minibatch(samples)), size
+                samples = samples | {"boards": pad_boards(samples["boards"], shape)}
+            batch = forward_batch(trainer.network, trainer.minibatch(samples))
+            if replays:
+                found.append(regrets(batch))
+            yield batch, size
+        if found:
+            self._put_back(concatenate(minibatches), np.stack(found))
+
+    def _put_back(self, samples: Samples, own_regrets: Array) -> None:
+        """`own_regrets` has a row for this rank's shard of each minibatch."""
+        trainer = self._trainer
+        chances = self._config.mistake_replay * np.hstack(trainer.group.all_gather(own_regrets))
+        kept = trainer.rng.random(chances.size) < chances.ravel().clip(max=_MOST_REPLAY)
+        self._buffer.add(select(samples, np.flatnonzero(kept)[: self._buffer.room]))
 
     def figures(self) -> Row:
         """Nothing is played in training, so for a curriculum's sake games are played here."""

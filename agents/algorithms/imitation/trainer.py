@@ -13,10 +13,12 @@ from agents.algorithms.imitation.config import ImitationConfig
 from agents.algorithms.imitation.datasets import load_dataset
 from agents.algorithms.imitation.episodes import LabelledEpisodes
 from agents.algorithms.imitation.experts import UNKNOWN
+from agents.algorithms.imitation.plans import plan_loss
 from agents.algorithms.imitation.states import LabelledStates
+from agents.networks.layers import Layers
 from agents.storage.logs import Row
 from agents.training.batch import Batch, forward_batch
-from agents.training.losses import MASKED, log_policy_over, mean_where
+from agents.training.losses import MASKED, log_policy_over, mean_where, plan_layer
 from agents.training.samples import Samples, select
 from agents.training.trainer import Resources, Trainer
 from sokoban_env.errors import SokobanError
@@ -41,6 +43,8 @@ class ImitationTrainer(Trainer):
     - `actions`: (n, k) the actions that were labelled, padded with -1.
     - `outcomes`: (n, k) the distance to the goal after each of those actions. It is -1 if the
       action makes the level unsolvable, and -2 if the expert does not know.
+    - `plans`: (n, k) the first pushes of a shortest solution, padded with -1. Batches have it only
+      with a `plan_weight`.
     - `starts`: (n,) whether the state is the first of its episode. Only rollouts have it.
     """
 
@@ -55,6 +59,11 @@ class ImitationTrainer(Trainer):
                 config, network=network, size=size, boxes=1, validation_levels=0, curriculum=None
             )
         super().__init__(config, resources)
+        if config.plan_weight:
+            layers = getattr(self.network, "layers", None)
+            if not (isinstance(layers, Layers) and self.network_config.pushes):
+                raise SokobanError("plan_weight needs a built-in network that chooses pushes")
+            self._plan = plan_layer(layers)
         self._held_out: Samples = {}
         if dataset is not None:
             if dataset.actions != self.network_config.actions:
@@ -90,7 +99,7 @@ class ImitationTrainer(Trainer):
         (the cross-entropy against `1 - 0.01 * distances`, or 0 in an unsolvable state) and
         "distance" (the error of the estimated distance). A network that predicts which actions keep
         the level solvable also has "survival". One with memory also has "fatal", the probability
-        that it gives to moves that make the level unsolvable.
+        that it gives to moves that make the level unsolvable. With a `plan_weight` there is "plan".
         """
         config, distances, outcomes = self.config, batch.distances, batch.outcomes
         alive, listed = distances > 0, batch.actions >= 0
@@ -112,6 +121,8 @@ class ImitationTrainer(Trainer):
             errors = cross_entropy(logits, (outcomes >= 0).float(), reduction="none")
             is_known = listed & (outcomes != UNKNOWN)
             losses["survival"] = config.survival_weight * mean_where(errors, is_known)
+        if config.plan_weight:
+            losses["plan"] = config.plan_weight * plan_loss(batch, self._plan)
         if self.network.has_memory:
             on_fatal_moves = (log_policy.exp() * (outcomes == DEAD)).sum(1)
             losses["fatal"] = config.fatal_weight * mean_where(on_fatal_moves, alive)

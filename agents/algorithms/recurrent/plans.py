@@ -13,15 +13,14 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits as cross_entropy
 
 from agents.networks.base import Heads
-from agents.networks.equivariance import DIRECTED, join
 from agents.networks.layers import Layers
 from agents.training.batch import Batch
+from agents.training.losses import plan_layer
 from sokoban_env.kernels.jit import Array, inline, kernel
 from sokoban_env.rules import BOX, PLAYER, offset
 
 DISCOUNTS = np.array([0.98] * 4 + [0.9] * 4, np.float32)  # a box's directions, and the player's
 _LAMBDA = 0.9
-_START_LOGIT = -3.0  # since nothing leaves most cells
 _LEAST_VALUE, _VALUE_OFFSET = 0.01, 0.2
 
 
@@ -76,8 +75,7 @@ class PlanHead(nn.Module):
 
     def __init__(self, layers: Layers) -> None:
         super().__init__()
-        self.logits = layers.cell_linear(layers.hidden, join(DIRECTED, DIRECTED), 0.1)
-        nn.init.constant_(self.logits.bias, _START_LOGIT)
+        self.logits = plan_layer(layers)
 
     def loss(self, batch: Batch, ahead: Heads, boards_ahead: Array) -> Tensor:
         """`ahead` is what the network made of the boards that follow the batch's last step.
