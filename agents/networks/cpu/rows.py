@@ -1,5 +1,6 @@
 """Passes over (rows, channels) arrays. Channels come in sixteens."""
 
+from math import prod
 from typing import Any, cast
 
 import numpy as np
@@ -18,7 +19,10 @@ def array_of(tensor: Tensor) -> Array:
 
 
 def empty(*shape: int) -> Array:
-    return torch.empty(shape).numpy()  # torch aligns to cache lines
+    """Aligned to a vector. Unlike torch, numpy asks for huge pages, and so faults less."""
+    values = np.empty(prod(shape) + LANES, np.float32)
+    first = -values.ctypes.data // values.itemsize % LANES
+    return values[first : first - LANES].reshape(shape)
 
 
 @inner
