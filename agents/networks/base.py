@@ -37,7 +37,8 @@ class Heads(NamedTuple):
     def scores(self, config: NetworkConfig) -> Tensor:
         """Logits; or for a Q-network action values, which a dueling one builds on the value."""
         if config.caution and self.survival is not None:
-            return self.policy + config.caution * nn.functional.logsigmoid(self.survival)
+            # This is logsigmoid, which ONNX computes inexactly.
+            return self.policy - config.caution * nn.functional.softplus(-self.survival)
         if config.values != "q" or not config.dueling:
             return self.policy
         advantages = self.policy - self.policy.mean(1, keepdim=True)

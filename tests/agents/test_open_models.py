@@ -77,7 +77,8 @@ def test_the_onnx_export_agrees_with_the_compiled_path(name, tmp_path):
     session = runtime.InferenceSession(tmp_path / "m.onnx")
     feed = {each.name: x.numpy() for each, x in zip(session.get_inputs(), inputs, strict=True)}
     states = [memory.cells.to_dense(memory.values)] if model.has_memory else []
-    for found, wanted in zip(session.run(None, feed), [*expected[:2], *states], strict=True):
+    outputs = [expected.scores(model.config), expected.value, *states]
+    for found, wanted in zip(session.run(None, feed), outputs, strict=True):
         np.testing.assert_allclose(found, wanted, atol=1e-3)
 
 
