@@ -1,4 +1,8 @@
-"""Training runs for the standard task. Each part is some rows of the results."""
+"""Training runs for the standard task. Each part is some rows of the results.
+
+On a slow machine, `--slowdown` multiplies the budgets of `record` and `hour`. The times that are
+kept for the plot are divided by it.
+"""
 
 import json
 import tempfile
@@ -32,13 +36,14 @@ def _report(arguments, name, algorithm, settings, preset="default"):
     return history, _row(name, model, history[-1])
 
 
-def _from_reward(arguments, preset, seeds, **settings):
-    settings |= {"levels": data(UNFILTERED), "jobs": 2}
-    for seed in range(seeds):
+def _from_reward(arguments, preset, seeds, minutes):
+    slowdown = arguments.slowdown
+    settings = {"levels": data(UNFILTERED), "jobs": 2, "minutes": minutes * slowdown}
+    for seed in range(arguments.first_seed, seeds):
         name = f"{preset}-{seed}"
         history, found = _report(arguments, name, "recurrent", settings | {"seed": seed}, preset)
         curve = [
-            [int(each["steps"]), round(each["minutes"], 2), round(each[VALIDATION], 3)]
+            [int(each["steps"]), round(each["minutes"] / slowdown, 2), round(each[VALIDATION], 3)]
             for each in history
             if VALIDATION in each
         ]
@@ -78,11 +83,11 @@ def speedrun(_):
 
 def record(arguments):
     """From reward, on the levels and in the time of the published speed record."""
-    _from_reward(arguments, "short", 3, minutes=RECORD_MINUTES)
+    _from_reward(arguments, "short", 3, RECORD_MINUTES)
 
 
 def hour(arguments):
-    _from_reward(arguments, "hour", 2)
+    _from_reward(arguments, "hour", 2, 60)
 
 
 def imitation(arguments):
@@ -100,4 +105,5 @@ def sb3(arguments):
 if __name__ == "__main__":
     header("Run", "Minutes", "Steps", "Test (%)", "Medium (%)", "Hard (%)")
     parts = control, speedrun, record, hour, imitation, sb3
-    run_parts(__doc__, *parts, agents="a2c,ppo,dqn", out="runs/benchmarks")
+    options = {"agents": "a2c,ppo,dqn", "first_seed": 0, "slowdown": 1.0}
+    run_parts(__doc__, *parts, out="runs/benchmarks", **options)

@@ -62,7 +62,8 @@ def _solvers() -> None:
 
 def _models() -> None:
     level = load_levels("starter")[3]
-    solve(level, "policy", "boxoban-moves")
+    for model in ("boxoban-moves", "puzzles"):
+        solve(level, "policy", model)
     for model in ("boxoban", "general"):
         for name in GUIDED_SOLVERS:
             solve(level, name, model, iterations=20, simulations=4)

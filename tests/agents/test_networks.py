@@ -97,7 +97,13 @@ def test_the_policy_takes_one_forward_pass_a_push_and_keeps_its_move_limit():
 
 @pytest.mark.parametrize(
     ("name", "least"),
-    [("boxoban", 0.9), ("boxoban-moves", 0.85), ("general", 0.85), ("exit", 0.85)],
+    [
+        ("boxoban", 0.9),
+        ("boxoban-moves", 0.85),
+        ("puzzles", 0.9),
+        ("general", 0.85),
+        ("exit", 0.85),
+    ],
 )
 def test_shipped_models_are_strong_and_small_and_have_cards(name, least):
     assert name in shipped_models()
