@@ -234,7 +234,7 @@ def load_model(
 
     Args:
         source: the path of a run folder or a model file, or the name of a shipped model: "boxoban",
-            "boxoban-moves", "puzzles", "general" or "exit".
+            "boxoban-moves", "boxoban-reward", "puzzles", "general" or "exit".
         device: the torch device to run on, such as "cpu" or "cuda". "auto" takes an accelerator if
             there is one.
         network: for a model that was trained with your own torch module, a module of the same kind.

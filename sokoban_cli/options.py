@@ -21,7 +21,7 @@ _LEVELS_HELP = (
 )
 MODEL_HELP = (
     "The model: a run folder, a model file, or the name of a shipped model (`boxoban`, "
-    "`boxoban-moves`, `puzzles`, `general` or `exit`)."
+    "`boxoban-moves`, `boxoban-reward`, `puzzles`, `general` or `exit`)."
 )
 
 LevelsArgument = Annotated[str, typer.Argument(metavar="LEVELS", help=_LEVELS_HELP)]

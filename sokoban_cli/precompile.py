@@ -62,7 +62,7 @@ def _solvers() -> None:
 
 def _models() -> None:
     level = load_levels("starter")[3]
-    for model in ("boxoban-moves", "puzzles"):
+    for model in ("boxoban-moves", "boxoban-reward", "puzzles"):
         solve(level, "policy", model)
     for model in ("boxoban", "general"):
         for name in GUIDED_SOLVERS:
