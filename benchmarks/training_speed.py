@@ -49,7 +49,8 @@ def ranks(arguments):
         "exit": (24_000, ["batch_size", "games_per_iteration"]),
     }
     header("Trainer", "One rank", "Two, sharing the batch", "Ratio", "Two, a batch each", "Ratio")
-    for algorithm, (steps, names) in batches.items():
+    for algorithm in arguments.trainers.split(","):
+        steps, names = batches[algorithm]
         doubled = {name: 2 * getattr(preset_config(algorithm), name) for name in names}
         ways = [
             f"levels={str(data(_POOL))!r}, jobs={jobs}, settings={settings}"
@@ -114,4 +115,4 @@ def arithmetic(arguments):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, ranks, envs, arithmetic, minutes=0.5)
+    run_parts(__doc__, ranks, envs, arithmetic, minutes=0.5, trainers="recurrent,imitation,exit")
