@@ -1,7 +1,7 @@
 """Training runs for the standard task. Each part is some rows of the results.
 
-On a slow machine, `--slowdown` multiplies the budgets of `record` and `hour`. The times that are
-kept for the plot are divided by it.
+On a slow machine, `--slowdown` multiplies the budgets of `record`, `hour` and `night`. The times
+that are kept for the plot are divided by it.
 """
 
 import json
@@ -21,27 +21,30 @@ CURVES = ROOT / "benchmarks" / "standard_task.json"  # what `standard_plot` draw
 _THRESHOLD = 0.7
 
 
-def scores(model):
-    return [evaluate(model, collection(each), standard=True).solved for each in BOXOBAN]
+def scores(model, moves=None):
+    """On the standard task, or with a limit of `moves` in place of its own."""
+    terms = {"max_moves": moves} if moves else {"standard": True}
+    return [evaluate(model, collection(each), **terms).solved for each in BOXOBAN]
 
 
-def _row(name, model, logged):
-    found = scores(model)
+def _row(name, model, logged, moves=None):
+    found = scores(model, moves)
     row(name, f"{logged['minutes']:.1f}", f"{logged['steps']:,.0f}", *map(percent, found))
     return found
 
 
 def _report(arguments, name, algorithm, settings, preset="default"):
     model, history = trained(arguments, name, algorithm, settings, preset)
-    return history, _row(name, model, history[-1])
+    _row(name, model, history[-1])
 
 
-def _from_reward(arguments, preset, seeds, minutes):
+def _from_reward(arguments, preset, seeds, minutes, also_moves=None):
     slowdown = arguments.slowdown
     settings = {"levels": data(UNFILTERED), "jobs": 2, "minutes": minutes * slowdown}
     for seed in range(arguments.first_seed, seeds):
         name = f"{preset}-{seed}"
-        history, found = _report(arguments, name, "recurrent", settings | {"seed": seed}, preset)
+        model, history = trained(arguments, name, "recurrent", settings | {"seed": seed}, preset)
+        found = _row(name, model, history[-1])
         curve = [
             [int(each["steps"]), round(each["minutes"] / slowdown, 2), round(each[VALIDATION], 3)]
             for each in history
@@ -51,6 +54,8 @@ def _from_reward(arguments, preset, seeds, minutes):
         runs[name] = {"scores": [each[0] for each in found], "curve": curve}
         lines = (f"{json.dumps(key)}: {json.dumps(run)}" for key, run in runs.items())
         write_text(CURVES, "{\n" + ",\n".join(lines) + "\n}\n")
+        if also_moves:
+            _row(f"{name}, {also_moves} moves", model, history[-1], also_moves)
 
 
 def control(_):
@@ -90,6 +95,11 @@ def hour(arguments):
     _from_reward(arguments, "hour", 2, 60)
 
 
+def night(arguments):
+    """The `boxoban-reward` model. It is also scored with the 240 moves that DRC has."""
+    _from_reward(arguments, "night", 1, 480, also_moves=240)
+
+
 def imitation(arguments):
     """The `boxoban-moves` model."""
     settings = {"levels": [data(UNFILTERED), data("boxoban/medium/train")], "jobs": 2}
@@ -104,6 +114,6 @@ def sb3(arguments):
 
 if __name__ == "__main__":
     header("Run", "Minutes", "Steps", "Test (%)", "Medium (%)", "Hard (%)")
-    parts = control, speedrun, record, hour, imitation, sb3
+    parts = control, speedrun, record, hour, night, imitation, sb3
     options = {"agents": "a2c,ppo,dqn", "first_seed": 0, "slowdown": 1.0}
     run_parts(__doc__, *parts, out="runs/benchmarks", **options)

@@ -137,12 +137,22 @@ _HOUR = replace(
     entropy=(0.2, 0.08),
     anchor_weight=0.3,
 )
+_NIGHT = replace(
+    _HOUR,
+    minutes=480,
+    validation_levels=1000,
+    network=replace(_NETWORK, blocks=8),
+    envs=256,
+    learning_rate=1.5e-3,
+    entropy=(0.18, 0.06),
+)
 
 PRESETS = {
     "recurrent": {
         "default": RecurrentConfig(),
         "short": _SHORT,
         "hour": _HOUR,
+        "night": _NIGHT,
         "long": replace(_HOUR, curriculum=None, anchor_weight=0.0),
     }
 }
