@@ -1,7 +1,7 @@
 """Does the adaptive curriculum keep teaching an agent that already solves most levels?
 
 `start` trains `recurrent` on evenly drawn levels, on both cores. `arms` goes on from that model in
-each way, for the same time on one core, and scores the results on the standard task.
+each way, for the same CPU time on one core, and scores the results on the standard task.
 """
 
 from dataclasses import replace
@@ -10,7 +10,7 @@ from agents import preset_config
 from benchmarks.common import data, header, row, run_parts
 from benchmarks.intervals import over_runs, percent
 from benchmarks.priors import run_without
-from benchmarks.runs import run_folder, trained
+from benchmarks.runs import cpu_minutes, run_folder, trained
 from benchmarks.standard_task import UNFILTERED, scores
 
 _REPLAY = preset_config("recurrent", "short").curriculum
@@ -32,7 +32,8 @@ def arms(arguments):
         steps, rates = [], []
         for seed in range(arguments.seeds):
             settings = shared | {"curriculum": _ARMS[arm], "seed": seed}
-            model, history = trained(arguments, f"{arm}-{seed}", "recurrent", settings, "short")
+            with cpu_minutes():
+                model, history = trained(arguments, f"{arm}-{seed}", "recurrent", settings, "short")
             steps.append(history[-1]["steps"])
             rates.append([each.mean for each in scores(model)])
         means = (percent(over_runs(each)) for each in zip(*rates, strict=True))

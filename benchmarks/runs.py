@@ -2,9 +2,12 @@
 
 import hashlib
 import json
+import time
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
 
 from agents import Model, load_model, preset_config, solve_all, train
 from agents.storage.logs import read_history
@@ -28,6 +31,11 @@ def trained(arguments, name, algorithm, settings, preset="default"):
     exists = (folder / "config.json").exists()
     train(algorithm, folder, preset=preset, resume=exists, settings={} if exists else settings)
     return load_model(folder), read_history(folder)
+
+
+def cpu_minutes():
+    """Within it, a one-core run's budget leaves out the time that a shared host gives to others."""
+    return patch("agents.clock.time", SimpleNamespace(perf_counter=time.process_time))
 
 
 def untrained(algorithm, preset="default"):

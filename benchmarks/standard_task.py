@@ -1,7 +1,7 @@
 """Training runs for the standard task. Each part is some rows of the results.
 
-On a slow machine, `--slowdown` multiplies the budgets of `record`, `hour` and `night`. The times
-that are kept for the plot are divided by it.
+On a slow machine, `--slowdown` multiplies the budgets of `record`, `hour`, `night` and `sb3`. The
+times that are kept for the plot are divided by it.
 """
 
 import json
@@ -12,7 +12,7 @@ from agents.algorithms import RecurrentTrainer
 from agents.storage.curves import VALIDATION
 from benchmarks.common import BOXOBAN, ROOT, collection, data, header, row, run_parts
 from benchmarks.intervals import percent
-from benchmarks.runs import trained, untrained
+from benchmarks.runs import cpu_minutes, trained, untrained
 from sokoban_env.files import write_text
 
 UNFILTERED = "boxoban/unfiltered/train"
@@ -108,8 +108,10 @@ def imitation(arguments):
 
 def sb3(arguments):
     """The `standard` presets, on generated levels. Each uses one core."""
+    settings = {"exclude": data(BOXOBAN[0]), "minutes": 30 * arguments.slowdown}
     for algorithm in arguments.agents.split(","):
-        _report(arguments, algorithm, algorithm, {"exclude": data(BOXOBAN[0])}, "standard")
+        with cpu_minutes():
+            _report(arguments, algorithm, algorithm, settings, "standard")
 
 
 if __name__ == "__main__":
