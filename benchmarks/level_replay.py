@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from agents import preset_config
 from benchmarks.common import data, header, row, run_parts
-from benchmarks.intervals import over_runs, percent
+from benchmarks.intervals import percent, rate_over_runs
 from benchmarks.priors import run_without
 from benchmarks.runs import cpu_minutes, run_folder, trained
 from benchmarks.standard_task import UNFILTERED, scores
@@ -36,7 +36,7 @@ def arms(arguments):
                 model, history = trained(arguments, f"{arm}-{seed}", "recurrent", settings, "short")
             steps.append(history[-1]["steps"])
             rates.append([each.mean for each in scores(model)])
-        means = (percent(over_runs(each)) for each in zip(*rates, strict=True))
+        means = (percent(rate_over_runs(each)) for each in zip(*rates, strict=True))
         medium = ", ".join(f"{100 * each[1]:.1f}" for each in rates)
         row(arm, f"{sum(steps) / len(steps):,.0f}", *means, medium)
 
