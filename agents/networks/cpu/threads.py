@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import torch
 
+from agents.networks.cpu.memory import keeping_freed_memory
+
 
 @contextmanager
 def torch_threads(count: int) -> Iterator[None]:
@@ -23,7 +25,7 @@ def training_settings(threads: int, seed: int) -> Iterator[None]:
     was_caching = torch.is_autocast_cache_enabled()
     torch.set_autocast_cache_enabled(False)  # or under autocast the first weights would stay in use
     try:
-        with torch_threads(threads), torch.random.fork_rng(devices=[]):
+        with torch_threads(threads), keeping_freed_memory(), torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)  # for dropout
             yield
     finally:
