@@ -6,10 +6,12 @@ from typing import Any
 from agents.networks.config import NetworkConfig
 from agents.settings import check_at_most, check_fractions, check_positive
 from agents.training.config import SHAPED_REWARD, CurriculumSettings, TrainingConfig
+from sokoban_env.errors import check_choice
 from sokoban_env.generation.curriculum import Curriculum, DifficultyCurriculum
 from sokoban_env.rewards import Reward
 from sokoban_env.specs import setting
 
+EXPLORATIONS = ("epsilon", "boltzmann", "ucb1")
 _SMALL = NetworkConfig(actions="moves", channels=32, blocks=2, masks=False)
 _STANDARD = replace(
     _SMALL, channels=64, blocks=6, fourier=True, normalised=True, inputs="raw", precision="bfloat16"
@@ -134,6 +136,19 @@ class DQNConfig(AgentConfig):
         "The fraction of the way that the target network moves towards the trained network at "
         "each of its updates. 1 copies the weights.",
     )
+    exploration: str = setting(
+        "epsilon",
+        "How the agent explores: `epsilon` (epsilon-greedy), `boltzmann` (sampling from a softmax "
+        "of the Q-values) or `ucb1` (a bonus for actions that were seldom tried in the state).",
+    )
+    temperature: float = setting(
+        0.01,
+        "The softmax temperature of `boltzmann` exploration, in units of reward. Higher values "
+        "explore more.",
+    )
+    ucb_constant: float = setting(
+        2.0, "The constant in the bonus of `ucb1` exploration. Higher values explore more."
+    )
     epsilon: tuple[float, float] = setting(
         (0.5, 0.05),
         "The probability of a random action in epsilon-greedy exploration, as a pair: its first "
@@ -153,6 +168,8 @@ class DQNConfig(AgentConfig):
         check_positive(
             self, "buffer_size", "gradient_steps", "train_freq", "n_steps", "exploration_share"
         )
+        check_choice("exploration", self.exploration, EXPLORATIONS)
+        check_positive(self, "temperature", "ucb_constant")
         check_fractions(self, "tau", "advantage_learning")
         check_at_most(self, 10**8, "buffer_size")
 

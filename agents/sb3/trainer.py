@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 from agents.sb3.advantage_learning import AdvantageReplayBuffer
 from agents.sb3.callbacks import CurriculumCallback
 from agents.sb3.config import A2CConfig, AgentConfig, DQNConfig, PPOConfig
+from agents.sb3.exploration import ExploringDQN
 from agents.sb3.policies import extractor_of, policy_for
 from agents.sb3.vec_env import SokobanVecEnv
 from agents.storage.logs import Row
@@ -25,7 +26,9 @@ from sokoban_env.observations import boards_of, propositions
 _CHUNK_STEPS = 2048
 _ON_POLICY = ("n_steps", "gae_lambda", "ent_coef", "vf_coef", "normalize_advantage")
 _PPO = (*_ON_POLICY, "n_epochs", "batch_size", "clip_range")
-_DQN = ("buffer_size", "learning_starts", "batch_size", "gradient_steps", "train_freq", "n_steps")
+_REPLAY = ("buffer_size", "learning_starts", "batch_size", "n_steps")
+_DQN = (*_REPLAY, "gradient_steps", "train_freq", "target_update_interval", "tau")
+EXPLORING_ARGUMENTS = (*_DQN, "exploration", "temperature", "ucb_constant")
 _REPLAY_COLUMNS = ("actions", "rewards", "dones", "timeouts")
 _REPLAY_BOARDS = ("observations", "next_observations")
 
@@ -63,7 +66,9 @@ class AgentTrainer(Trainer):
             raise SokobanError("among the SB3 agents only maskable-ppo takes pushes (PushActions)")
         if isinstance(config, A2CConfig):
             return A2C, _ON_POLICY
-        return DQN, (*_DQN, "target_update_interval", "tau")
+        if isinstance(config, DQNConfig) and config.exploration != "epsilon":
+            return ExploringDQN, EXPLORING_ARGUMENTS
+        return DQN, _DQN
 
     def _extras(self) -> dict[str, Any]:
         """More arguments for the agent."""

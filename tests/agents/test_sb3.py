@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from agents import NetworkConfig, evaluate, load_model
+from agents import NetworkConfig, evaluate, load_model, preset_config
 from agents.algorithms.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
 from agents.algorithms.q_learning.expert_values import expert_q_values, expert_transitions
 from agents.sb3 import (
@@ -17,6 +19,7 @@ from agents.sb3 import (
     policy_for,
     to_model,
 )
+from agents.sb3.trainer import AgentTrainer
 from sokoban_env import Curriculum, Level, LevelGenerator, PushActions, SokobanError
 from sokoban_env.observations import boards_of, propositions
 from sokoban_env.registration import PRESETS
@@ -134,6 +137,16 @@ def test_double_dqn_samples_true_transitions_and_its_target_lags(exploration):
     old = target.detach().clone()
     agent.train(1)
     torch.testing.assert_close(target, 0.99 * old + 0.01 * online)
+
+
+def test_dqn_with_boltzmann_exploration_draws_from_the_softmax_of_its_values():
+    settings = {"exploration": "boltzmann", "temperature": 0.5, "size": (5, 5), "boxes": 1}
+    agent = AgentTrainer(replace(preset_config("dqn"), envs=1, **settings)).agent
+    chances = torch.tensor([0.1, 0.2, 0.3, 0.4])
+    agent.q_net.forward = lambda seen: 0.5 * chances.log().expand(len(seen), 4)
+    seen = agent.env.reset().repeat(4000, 0)
+    assert np.bincount(agent.predict(seen)[0]) / 4000 == pytest.approx(chances.numpy(), abs=0.03)
+    assert set(agent.predict(seen, deterministic=True)[0]) == {3}
 
 
 def test_what_would_silently_go_wrong_is_refused():

@@ -9,8 +9,6 @@ from agents.training.config import CurriculumSettings
 from sokoban_env.errors import check_choice
 from sokoban_env.specs import setting
 
-EXPLORATIONS = ("epsilon", "boltzmann", "ucb1")
-
 
 @dataclass(frozen=True, kw_only=True)
 class DDQNConfig(DQNConfig):
@@ -27,19 +25,7 @@ class DDQNConfig(DQNConfig):
     )
     train_freq: int = 1
     level_repeats: int = 2
-    exploration: str = setting(
-        "boltzmann",
-        "How the agent explores: `epsilon` (epsilon-greedy), `boltzmann` (sampling from a softmax "
-        "of the Q-values) or `ucb1` (a bonus for actions that were seldom tried in the state).",
-    )
-    temperature: float = setting(
-        0.01,
-        "The softmax temperature of `boltzmann` exploration, in units of reward. Higher values "
-        "explore more.",
-    )
-    ucb_constant: float = setting(
-        2.0, "The constant in the bonus of `ucb1` exploration. Higher values explore more."
-    )
+    exploration: str = "boltzmann"
     augment_batches: bool = setting(
         True,
         "Whether each transition drawn from the replay buffer is randomly rotated, reflected and "
@@ -64,10 +50,9 @@ class DDQNConfig(DQNConfig):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_choice("exploration", self.exploration, EXPLORATIONS)
         check_choice("n_steps of ddqn", self.n_steps, [1])
         check_choice("advantage_learning of ddqn", self.advantage_learning, [0])
-        check_positive(self, "temperature", "ucb_constant", "interaction_rate_factor")
+        check_positive(self, "interaction_rate_factor")
         check_fractions(self, "pretrain_share")
 
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from agents.algorithms.q_learning.config import DDQNConfig
 from agents.algorithms.q_learning.double_dqn import AugmentingReplayBuffer, DoubleDQN
 from agents.algorithms.q_learning.expert_values import ExpertAfterFailure, expert_q_values
-from agents.sb3.trainer import AgentTrainer
+from agents.sb3.trainer import EXPLORING_ARGUMENTS, AgentTrainer
 from agents.storage.logs import Row
 from agents.task.probing import ACTIONS, ENDINGS, REWARDS
 from agents.training.samples import SampleBuffer, augment, concatenate
@@ -41,7 +41,8 @@ class DDQNTrainer(AgentTrainer):
             self.task.refuse([REWARDS, ENDINGS], reason)
 
     def _algorithm(self) -> tuple[Any, tuple[str, ...]]:
-        return DoubleDQN, (*super()._algorithm()[1], "exploration", "temperature", "ucb_constant")
+        super()._algorithm()  # which refuses pushes
+        return DoubleDQN, EXPLORING_ARGUMENTS
 
     def _extras(self) -> dict[str, Any]:
         if not self.config.augment_batches:
