@@ -38,6 +38,8 @@ class AgentTrainer(Trainer):
 
     def __init__(self, config: AgentConfig, resources: Resources = Resources()) -> None:  # noqa: B008
         super().__init__(config, resources)
+        if self.network_config.pushes and not isinstance(config, PPOConfig):
+            raise SokobanError("among the SB3 agents only maskable-ppo takes pushes (PushActions)")
         kind, names = self._algorithm()
         self.env = self._make_env()
         arguments = policy_for(kind, self.snapshot())
@@ -62,8 +64,6 @@ class AgentTrainer(Trainer):
         config, pushes = self.config, self.network_config.pushes
         if isinstance(config, PPOConfig):
             return MaskablePPO if pushes else PPO, _PPO
-        if pushes:
-            raise SokobanError("among the SB3 agents only maskable-ppo takes pushes (PushActions)")
         if isinstance(config, A2CConfig):
             return A2C, _ON_POLICY
         if isinstance(config, DQNConfig) and config.exploration != "epsilon":

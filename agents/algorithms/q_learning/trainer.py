@@ -41,7 +41,6 @@ class DDQNTrainer(AgentTrainer):
             self.task.refuse([REWARDS, ENDINGS], reason)
 
     def _algorithm(self) -> tuple[Any, tuple[str, ...]]:
-        super()._algorithm()  # which refuses pushes
         return DoubleDQN, EXPLORING_ARGUMENTS
 
     def _extras(self) -> dict[str, Any]:
