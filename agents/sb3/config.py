@@ -249,7 +249,16 @@ PRESETS = {
     },
     "dqn": _presets(
         DQNConfig(),
-        {"gamma": 0.95},
+        {
+            "gamma": 0.95,
+            "n_steps": 3,
+            "buffer_size": 150_000,
+            "target_update_interval": 1024,
+            "exploration": "boltzmann",
+            "temperature": 0.04,
+            "learning_rate": 2.5e-3,
+            "curriculum": DifficultyCurriculum(target=0.3),
+        },
         network=replace(_SMALL, channels=48, blocks=4, precision="bfloat16"),
         envs=64,
         buffer_size=50_000,
