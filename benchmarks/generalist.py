@@ -30,8 +30,9 @@ def train(arguments):
 
 
 def control(arguments):
-    """The same sizes and numbers of boxes, for the same time."""
-    _train(arguments, "default-levels", style="default", solution_pushes=None)
+    """The same sizes and numbers of boxes. Its budget is in states, so as to suit any machine."""
+    states = load_model("puzzles").about["steps"]
+    _train(arguments, "default-levels", style="default", solution_pushes=None, steps=states)
 
 
 def shipped(_):
