@@ -1,7 +1,7 @@
 """The `puzzles` model on levels that people made: one greedy attempt of 1,000 moves at each.
 
 `train` makes the model, and `control` the same on default levels. `shipped` scores the models that
-come with the package.
+come with the package. `passes` and `memory` try other networks in short runs.
 """
 
 from dataclasses import replace
@@ -9,7 +9,7 @@ from dataclasses import replace
 from agents import Model, evaluate, load_model
 from benchmarks.common import collection, header, row, run_parts
 from benchmarks.intervals import percent
-from benchmarks.runs import trained
+from benchmarks.runs import cpu_minutes, trained
 
 _SETS = "microban1.txt", "microban3.txt", "xsokoban.xsb"
 _MOVES = 1000
@@ -35,6 +35,32 @@ def control(arguments):
     _train(arguments, "default-levels", style="default", solution_pushes=None, steps=states)
 
 
+def _trial(arguments, name, network, **settings):
+    settings |= {f"network.{key}": value for key, value in network.items()}
+    with cpu_minutes():
+        return trained(arguments, name, "imitation", settings | {"minutes": 20}, "puzzles")[0]
+
+
+def passes(arguments):
+    """Half the blocks, run twice, cost as much. Such a network can make more passes in play."""
+    _row("control: 14 blocks", _trial(arguments, "one-pass", {}))
+    model = _trial(arguments, "two-passes", {"blocks": 7, "repeats": 2})
+    for repeats in (2, 4):
+        _row(f"7 blocks, {repeats} passes", model, repeats=repeats)
+
+
+def memory(arguments):
+    """Memory needs moves, and levels small enough for exact tables. Its control has the same."""
+    network = {"actions": "moves", "inputs": "computed", "caution": 0.0, "revisit_cost": None}
+    plain = {"plan_weight": 0.0, "mistake_replay": 0.0}
+    plain |= {"size": ((8, 12), (8, 12)), "boxes": (2, 4), "expert.memory_mb": 512}
+    _row("control: 14 blocks, moves", _trial(arguments, "moves", network, **plain))
+    network |= {"architecture": "recurrent", "blocks": 4}
+    model = _trial(arguments, "memory", network, **plain)
+    for thinking in (0, 6):
+        _row(f"recurrent, 4 blocks, thinking {thinking}", model, thinking=thinking)
+
+
 def shipped(_):
     puzzles, boxoban = load_model("puzzles"), load_model("boxoban")
     care = {name: getattr(puzzles.config, name) for name in ("caution", "revisit_cost")}
@@ -48,4 +74,4 @@ def shipped(_):
 
 if __name__ == "__main__":
     header("Model", "States trained on", "Microban I (%)", "Microban III (%)", "XSokoban (%)")
-    run_parts(__doc__, train, control, shipped, out="runs/benchmarks")
+    run_parts(__doc__, train, control, shipped, passes, memory, out="runs/benchmarks")
