@@ -12,13 +12,12 @@ import torch
 from torch import nn
 from torch.distributions import Categorical
 
-from sokoban_env import AdaptiveCurriculum, LevelGenerator
+from sokoban_env import LevelGenerator
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--size", type=int, default=7, help="a level's side, with the outer wall")
 parser.add_argument("--boxes", type=int, default=1)
-parser.add_argument("--hard-starts", action="store_true", help="go on to ever longer levels")
 parser.add_argument("--steps", type=int, default=1_000_000, help="over all envs")
 parser.add_argument("--envs", type=int, default=128)
 parser.add_argument("--rollout", type=int, default=16, help="steps of each env between updates")
@@ -119,7 +118,7 @@ envs = gym.make_vec(
     **rooms,
     split="train",
     reward="sparse",
-    curriculum=AdaptiveCurriculum(hard_starts=args.hard_starts),
+    curriculum="adaptive",
     max_episode_steps=40,
     autoreset_mode="Disabled",
 )

@@ -39,6 +39,7 @@ _LEAST_FULL_SHARE = 0.03  # of levels that are no easy starts, to notice when th
 _CURIOSITY = 0.2  # the weight of a rung that is never solved, above one that always is
 _MASTERY = 0.9  # easy starts fade out as the hardest of them passes this solve rate
 _HARD_FROM, _MOST_HARD_SHARE = 0.5, 0.75  # it rises from that solve rate on new levels to mastery
+_FOR_REPLAY = 0.9  # the part of that share which goes to replay, while that has enough to teach
 _GROWING_SHARE = 0.5  # the least of hard starts, where they lead through ranges of sizes or boxes
 _CLEARLY = 0.03  # a difference of two solve rates
 _FULL_WEIGHT = 256  # replay fades out below this total weight, or a few levels would be overplayed
@@ -56,7 +57,7 @@ class AdaptiveCurriculum:
     - An *easy start* is one of the env's rooms with the boxes only a few pushes from the goals.
     - A *replay* is an earlier level, preferably one that the agent solves only sometimes.
     - A *mutant* is a replayed level with a small change.
-    - A *hard start* is a generated level so long that the agent wins a third of the time.
+    - A *hard start* is a generated level so long that the agent wins one time in four.
 
     Only `hard_starts` and `mutation_search` make it run a search. With `easy_starts=False` and
     `mutation=0`, it plays nothing but the env's own levels, not even hard starts, and chooses
@@ -111,10 +112,14 @@ def moving_rate(rates: Any, episodes: Any, won: Any, played: Any) -> Any:
     return (remembered * rates + won) / (remembered + played)
 
 
+def _fullness(settings: AdaptiveCurriculum, total_weight: Any, levels: float) -> Any:
+    """From 0 to 1: whether the buffer has enough levels that are solved only sometimes."""
+    return (total_weight / min(_FULL_WEIGHT, min(settings.capacity, levels) / 16)).clip(max=1)
+
+
 def replay_share(settings: AdaptiveCurriculum, total_weight: Any, levels: float) -> Any:
     """The chance of a replay, from the buffer's weight as a numpy number or a tensor."""
-    enough = min(_FULL_WEIGHT, min(settings.capacity, levels) / 16)
-    return settings.replay * (total_weight / enough).clip(max=1)
+    return settings.replay * _fullness(settings, total_weight, levels)
 
 
 def _migrated(state: dict[str, Any]) -> dict[str, Any]:
@@ -173,7 +178,9 @@ class AdaptiveTeacher:
         if self._frontier.is_at_its_limit and self._rates[_HARD] > self._rates[_NEW] + doubt:
             return _LEAST_FULL_SHARE  # the search cannot match the env's own levels
         skill = min((self._rates[_NEW] - _HARD_FROM) / (_MASTERY - _HARD_FROM), 1)
-        return float(max(_MOST_HARD_SHARE * skill, _GROWING_SHARE * can_grow(generator)))
+        weight = np.float64(self._figures["buffer_weight"])
+        room = 1 - _FOR_REPLAY * _fullness(settings, weight, np.inf) * (settings.replay > 0)
+        return float(max(_MOST_HARD_SHARE * skill * room, _GROWING_SHARE * can_grow(generator)))
 
     def _easy_share(self) -> float:
         rate, until = self._rates[_NEW], self.settings.easy_until

@@ -1,4 +1,4 @@
-"""Hard starts: generated levels at the *front*, the length at which a third are solved.
+"""Hard starts: generated levels at the *front*, the length at which a quarter are solved.
 
 As the front advances, it brings in more boxes and larger boards, within the generator's ranges.
 """
@@ -19,8 +19,8 @@ from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import check_boards, pad_boards
 
 _FIRST, _LEAST, _MOST = 8, 2, 4000  # moves
-# Steps of the front's logarithm. They balance at a third, since most other episodes are won.
-_AFTER_A_WIN, _AFTER_A_LOSS = 0.4, -0.2
+# Steps of the front's logarithm. They balance at a quarter, since most other episodes are won.
+_AFTER_A_WIN, _AFTER_A_LOSS = 0.45, -0.15
 _EPISODES = 32  # the front is the mean of about so many such steps
 _RETREAT, _CREEP = 0.85, 1.01  # from a length that was out of reach, and back towards it
 _SPREAD = 0.35  # of the lengths to either side of the front

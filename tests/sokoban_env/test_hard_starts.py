@@ -56,6 +56,15 @@ def test_hard_starts_give_way_if_they_are_easier_than_the_envs_own_levels():
     assert (lengths(feed.choose(300)) > 12).mean() < 0.15
 
 
+def test_hard_starts_wait_while_the_envs_own_levels_still_teach():
+    shares = []
+    for chance in (0.85, 1):
+        feed = make_feed(size=(8, 8), boxes=2, stage=5)
+        teach(feed, lambda _, chance=chance: chance, 100, 64)
+        shares.append(feed.figures()["hard_share"])
+    assert shares[0] < 0.25 and shares[1] > 0.6
+
+
 def test_boxes_and_boards_grow_with_the_player_and_shrink_again():
     feed, smallest = make_feed(size=((6, 10), (6, 10)), boxes=(1, 3), stage=5), []
     for most, rounds in ((0, 30), (3, 24), (0, 70)):
