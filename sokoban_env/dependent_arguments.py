@@ -9,8 +9,6 @@ def check_dependent_arguments(
     tile_size: int,
     text_layout: str = "grid",
     symbols: SymbolsLike = "xsb",
-    actions: str = "moves",
-    avoid_deadlocks: bool = False,
     end_on_deadlock: object = False,
     deadlock_penalty: float = 0.0,
 ) -> None:
@@ -26,11 +24,6 @@ def check_dependent_arguments(
         )
     if symbols != "xsb" and text_layout == "coordinates":
         raise SokobanError('symbols are for a grid, and text_layout="coordinates" has none')
-    if avoid_deadlocks and actions != "pushes":
-        raise SokobanError(
-            'avoid_deadlocks masks pushes, so it needs actions="pushes"; with moves, see '
-            "end_on_deadlock"
-        )
     if deadlock_penalty and not end_on_deadlock:
         raise SokobanError(
             "deadlock_penalty is paid when an episode ends in a deadlock, so it needs "

@@ -8,7 +8,6 @@ import gymnasium as gym
 import numpy as np
 
 from sokoban_env.compiler.jit import Array
-from sokoban_env.dependent_arguments import check_dependent_arguments
 from sokoban_env.drawing.frames import draw_frame
 from sokoban_env.env import SokobanEnv, State, check_state, level_text
 from sokoban_env.errors import SokobanError
@@ -199,9 +198,6 @@ def set_attribute(batch: Any, name: str, values: dict[int, Any]) -> None:
     if name in _SETTABLE_FOR_ALL:
         if len(values) < batch.num_envs or any(each != values[0] for each in values.values()):
             raise _shared(name)
-        if name == "avoid_deadlocks":
-            actions = "pushes" if batch._pushes else "moves"
-            check_dependent_arguments("rgb", 8, actions=actions, avoid_deadlocks=values[0])
         setattr(batch, name, values[0])
     elif name != "np_random" and not isinstance(described, property) and hasattr(batch, name):
         raise SokobanError(f"{name} cannot be changed once the compiled vector env is made")

@@ -150,7 +150,7 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
             "autoreset_mode": self.autoreset_mode,
         }
         self.observer = Observer(observation, tile_size, text_layout, symbols)
-        rules = actions, avoid_deadlocks, end_on_deadlock, deadlock_penalty
+        rules = end_on_deadlock, deadlock_penalty
         check_dependent_arguments(observation, tile_size, text_layout, symbols, *rules)
         self.supply = make_supply(
             num_envs,
@@ -503,6 +503,20 @@ class SokobanVectorEnv(VectorEnv[Array, Array, Array], LevelControls):
         """
         each = values if isinstance(values, list | tuple) else [values] * self.num_envs
         set_attribute(self, name, dict(enumerate(_one_for_each("set_attr", each, self.num_envs))))
+
+    @property
+    def avoid_deadlocks(self) -> bool:
+        """Whether the masks also rule out the pushes that the quick deadlock tests prove fatal."""
+        return self._avoids_deadlocks
+
+    @avoid_deadlocks.setter
+    def avoid_deadlocks(self, avoids: bool) -> None:
+        if avoids and not self._pushes:
+            raise SokobanError(
+                'avoid_deadlocks masks pushes, so it needs actions="pushes"; with moves, see '
+                "end_on_deadlock"
+            )
+        self._avoids_deadlocks = avoids
 
     def action_masks(self) -> Array:
         """Return a boolean array of the shape (num_envs, actions), True for allowed actions.

@@ -6,7 +6,8 @@ from dataclasses import is_dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from agents.experiments.resuming import after_moving, stored_config
+from agents.experiments.resuming import after_moving
+from agents.settings import from_data
 from agents.storage.runs import CONFIG_FILE, RunRecord, parse_run
 from agents.training.config import TrainingConfig
 from sokoban_env.errors import SokobanError
@@ -51,7 +52,7 @@ def read_config_file(source: PathLike, algorithm: str, preset: TrainingConfig) -
         name, settings, record = parse_run(content, path)
         if name != algorithm:
             raise SokobanError(f"{path} is the config of a run of {name}, not of {algorithm}")
-        run = stored_config(type(preset), after_moving(settings, record, path.parent))
+        run = from_data(type(preset), after_moving(settings, record, path.parent))
         if record and record.finished and not run.steps:  # another machine takes as many steps
             run = replace(run, steps=record.steps)
         return ConfigFile(run, record, {})

@@ -29,10 +29,6 @@ MAY_CHANGE |= {"validation_steps", "compile", "cuda_graph", *_USERS_CODE}
 _FILES = ("levels", "exclude", "dataset", "start_from")
 
 
-def stored_config(kind: type[TrainingConfig], stored: dict[str, Any]) -> TrainingConfig:
-    return from_data(kind, stored)
-
-
 def _paths_in(value: Any) -> list[Path]:
     sources = [value] if isinstance(value, str) else value or ()
     return [Path(each) for each in sources if "\n" not in each and os.path.isabs(each)]
@@ -105,7 +101,7 @@ def resumed_config(
             f"{out} has a model, but no checkpoint to resume from; to train that model further, "
             "give it as start_from, with another folder"
         )
-    config = stored_config(kind, after_moving(stored, record, out))
+    config = from_data(kind, after_moving(stored, record, out))
     check_same_code(config, out, settings, task, has_module)
     if "teacher" in settings and not config.teacher:
         raise SokobanError(f"{out} began without a teacher as curriculum=; leave it out")

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from agents.experiments.algorithms import preset_config
-from agents.experiments.resuming import stored_config, stored_validation
+from agents.experiments.resuming import stored_validation
 from agents.models import MODEL_FILE, Model, load_model
+from agents.settings import from_data
 from agents.storage.curves import TRAINING, VALIDATION
 from agents.storage.files import load
 from agents.storage.logs import Row, read_history
@@ -68,7 +69,7 @@ class StoredRun:
         if self.record:
             return stored_validation(self.folder, self.record)
         with suppress(SokobanError):
-            config = stored_config(type(preset_config(self.algorithm)), self.settings)
+            config = from_data(type(preset_config(self.algorithm)), self.settings)
             if not config.env and not getattr(config, "dataset", None):
                 supply = config.task(config.network).supply
                 levels = TrainingLevels(config, supply, None, has_begun=True)
