@@ -11,17 +11,30 @@ from benchmarks.feature_search import TUNING
 from benchmarks.runs import trained
 from sokoban_env import LevelGenerator, load_levels, save_levels
 
-_QUICK = LevelGenerator(((13, 19), (13, 20)), (8, 22), style="warehouse", total_positions=10_000)
 _PUZZLES = preset_config("imitation", "puzzles").generator()
 _SMALL = LevelGenerator(((8, 12), (8, 12)), (3, 5))
+
+
+def _style(sides, boxes, positions):
+    return LevelGenerator(sides, boxes, style="warehouse", total_positions=positions)
+
+
+_QUICK = _style(((13, 19), (13, 20)), (8, 22), 10_000)
+_LARGE = _style(((13, 19), (13, 20)), (8, 22), 20_000)
+_DENSE = _style(((12, 14), (12, 15)), (12, 20), 24_000)
+_TIGHT = _style(((9, 14), (9, 14)), (5, 14), 40_000)
 _MIXED = {"levels": [_QUICK, _PUZZLES, _QUICK, _PUZZLES, _SMALL]}
 _SHARED = {"start_from": "puzzles", "network.values": "closeness", "distance_weight": 0.002}
 _SHARED |= {"learning_rate": 7e-4, "levels_per_iteration": 100, "validation_levels": 0}
+_TANGLED = {"levels": [_LARGE, _PUZZLES, _TIGHT, _DENSE, _PUZZLES, _TIGHT, _SMALL]}
+_TANGLED |= {"network.inputs": "packing"}
 _ARMS = {
     "no-warehouses": {"levels": [_PUZZLES, _PUZZLES, _SMALL]},
     "mixed": _MIXED,
-    "detours": _MIXED | {"expert.detours": 6},
     "dagger": _MIXED | {"method": "dagger", "expert.states_per_level": 16},
+    "packing": _MIXED | {"network.inputs": "packing"},
+    "tangled": _TANGLED,
+    "checked": _TANGLED | {"check_choices": True},
     "repeats": _MIXED | {"network.repeats": 2},
 }
 

@@ -99,7 +99,7 @@ def _with_network(terms: Terms, config: Any) -> Terms:
     if config is None:
         return terms
     tuning = {
-        "inputs": config.sees_computed_planes and config.inputs == "routes" and config.inputs,
+        "inputs": config.sees_computed_planes and config.inputs != "computed" and config.inputs,
         "heads": config.heads == "basic" and config.heads,
         "caution": config.caution,
     }

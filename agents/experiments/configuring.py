@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.models import load_model
-from agents.networks.config import ARCHITECTURES, FIT_ANY_WEIGHTS
+from agents.networks.config import ARCHITECTURES
 from agents.settings import with_changes
 from agents.task.probing import ACTIONS
 from agents.task.task import Task
@@ -143,13 +143,11 @@ def new_config(
     config = with_changes(
         preset, {k: v for k, v in implied.items() if k not in settings} | settings
     )
-    if settings.get("start_from"):
-        for name, value in asdict(config.network).items():
-            if name not in FIT_ANY_WEIGHTS and value != getattr(start, name):
-                raise SokobanError(
-                    f"network.{name} cannot be {value!r} with start_from, whose network has "
-                    f"{getattr(start, name)!r}"
-                )
+    for name in config.network.misfits(start) if settings.get("start_from") else ():
+        raise SokobanError(
+            f"network.{name} cannot be {getattr(config.network, name)!r} with start_from, whose "
+            f"network has {getattr(start, name)!r}"
+        )
     return config
 
 

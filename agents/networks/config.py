@@ -19,7 +19,7 @@ class _Accepts(NamedTuple):
     other_heads: bool = False
 
 
-FIT_ANY_WEIGHTS = (
+_FIT_ANY_WEIGHTS = (
     "masks",
     "repeats",
     "thinking",
@@ -29,6 +29,7 @@ FIT_ANY_WEIGHTS = (
     "precision",
     "values",
 )
+_EVER_MORE_PLANES = ("computed", "routes", "packing")  # each begins with the planes of the last
 _USERS = "own"  # a user's module, as stored files name it
 ARCHITECTURES = {
     "residual": _Accepts(any_size=True, pushes=True),
@@ -62,7 +63,7 @@ class NetworkConfig:
         shape: the (height, width) of the largest board that a fixed-size architecture takes.
         values: what the value means: "outcome", "closeness", "return" or "q". The trainer sets it.
         masks: whether play avoids visited states and quickly detected deadlocks.
-        inputs: "raw" for the observation alone; "computed" or "routes" to add `computed_planes`.
+        inputs: "raw" for the observation alone; any other choice adds `computed_planes`.
         thinking: the number of extra passes of a recurrent network before its first move.
         dueling: whether a Q-network has a dueling head.
         imitation_blocks: the depth of the module with which "forecast" predicts a search's result.
@@ -128,8 +129,8 @@ class NetworkConfig:
         "computed",
         "What the network sees: `raw` is the observation alone, and `computed` adds planes "
         "computed from the rules, such as dead squares and legal pushes. `routes` also shows "
-        "where each box can be pushed while the others stay put. Fixed-size architectures ignore "
-        "it.",
+        "where each box can be pushed while the others stay put, and `packing` adds to that which "
+        "goals can be filled next. Fixed-size architectures ignore it.",
     )
     thinking: int = setting(
         0, "The number of extra passes that the `recurrent` network makes before its first move."
@@ -193,7 +194,7 @@ class NetworkConfig:
         if self.imitation_blocks is not None:
             check_integer("imitation_blocks", self.imitation_blocks, 1, 64)
         check_choice("precision", self.precision, ("float32", "bfloat16"))
-        check_choice("inputs", self.inputs, ("computed", "raw", "routes"))
+        check_choice("inputs", self.inputs, ("raw", *_EVER_MORE_PLANES))
         if check_integer("thinking", self.thinking, 0, 256) and not accepts.memory:
             raise SokobanError("only a network with memory can think before its first move")
         for name in ("caution", "revisit_cost"):
@@ -219,9 +220,15 @@ class NetworkConfig:
 
     def on_weights_of(self, trained: "NetworkConfig") -> "NetworkConfig":
         """For trainers: these settings if a trained network's weights fit them, or else its own."""
-        playing = {name: getattr(self, name) for name in FIT_ANY_WEIGHTS}
-        fits = asdict(trained) | playing == asdict(self)
-        return self if fits else trained
+        return trained if self.misfits(trained) else self
+
+    def misfits(self, trained: "NetworkConfig") -> list[str]:
+        """For trainers: the fields that keep a trained network's weights from fitting these."""
+        names = {name for name, value in asdict(self).items() if value != getattr(trained, name)}
+        if trained.sees_computed_planes and self.sees_computed_planes:
+            before, now = (_EVER_MORE_PLANES.index(each.inputs) for each in (trained, self))
+            names -= {"inputs"} if now > before else set()
+        return sorted(names - {*_FIT_ANY_WEIGHTS})
 
     def unused(self) -> Unused:
         """For trainers: the fields that have no effect, with the reasons."""

@@ -11,16 +11,16 @@ import torch
 from torch import Tensor, nn
 
 from agents.networks.config import NetworkConfig
-from agents.networks.cpu.floor_graph import COMPUTED_FEATURES, WALK_FEATURES, encode
+from agents.networks.cpu.floor_graph import WALK_FEATURES, encode
 from agents.networks.cpu.pooling import BOX_SHARE
-from agents.networks.cpu.routes import ROUTE_PLANES
+from agents.networks.inputs import COMPUTED_LAYOUTS
 from agents.networks.layers import CellLayer
 from sokoban_env.compiler.jit import Array
 from sokoban_env.errors import SokobanError, check_choice
 from sokoban_env.level import check_boards
 from sokoban_env.observations import boards_of
 
-_PLANES = {"computed": COMPUTED_FEATURES, "routes": COMPUTED_FEATURES + ROUTE_PLANES}
+_PLANES = {name: layout.shape[1] for name, layout in COMPUTED_LAYOUTS.items()}
 
 
 def computed_planes(observations: Any, inputs: str = "computed") -> Array:
@@ -34,11 +34,12 @@ def computed_planes(observations: Any, inputs: str = "computed") -> Array:
         observations: an array or tensor of shape (n, height, width, 4), in the default
             "propositions" observation mode. A single observation may leave out the first axis.
         inputs: the network's `inputs` setting. "routes" adds planes that show where each box can
-            be pushed while the others stay put.
+            be pushed while the others stay put. "packing" adds those, and planes that show which
+            goals can be filled next.
 
     Returns:
-        A float32 numpy array with 36 channels in place of 4, or 60 for "routes". The observation's
-        own come first.
+        A float32 numpy array with 36 channels in place of 4; 60 for "routes", or 72 for "packing".
+        The observation's own come first.
     """
     check_choice("inputs", inputs, _PLANES)
     given = np.asarray(

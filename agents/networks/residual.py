@@ -14,12 +14,11 @@ from torch.nn.utils.fusion import fuse_linear_bn_eval
 from agents.networks.base import CellFeatures, Heads, Network
 from agents.networks.config import NetworkConfig
 from agents.networks.cpu.floor import Floor
-from agents.networks.cpu.floor_graph import DIRECTED_FEATURES, RAW_SCALARS, SCALAR_FEATURES
 from agents.networks.cpu.fused import Packed, pack, run_blocks
-from agents.networks.cpu.routes import DIRECTED_PLANES, SCALAR_PLANES
 from agents.networks.equivariance import DIRECTED, SCALAR, join
 from agents.networks.fourier import FourierConv
 from agents.networks.grid import Grid, computed_planes
+from agents.networks.inputs import LAYOUTS
 from agents.networks.layers import CellLayer, CrossConv, DenseConv, Layers
 from agents.networks.precision import product_dtype
 from sokoban_env.compiler.jit import Array
@@ -27,12 +26,6 @@ from sokoban_env.level import check_boards
 from sokoban_env.observations import propositions
 
 Cells: TypeAlias = Any  # a Grid, or on the CPU a Floor
-_COMPUTED = join(*[SCALAR] * SCALAR_FEATURES, *[DIRECTED] * DIRECTED_FEATURES)
-_INPUTS = {
-    "computed": _COMPUTED,
-    "routes": join(_COMPUTED, *[SCALAR] * SCALAR_PLANES, *[DIRECTED] * DIRECTED_PLANES),
-    "raw": join(*[SCALAR] * RAW_SCALARS, DIRECTED),
-}
 _SUMMARY_WIDTH = 64
 _DISTANCE_SCALE = 10.0
 # A head reads hundreds of positive numbers, so each of Adam's steps moves it a long way. Without
@@ -153,7 +146,7 @@ class ResidualNetwork(Network):
     def __init__(self, config: NetworkConfig) -> None:
         super().__init__()
         self.config, self.layers = config, Layers(config)
-        self.stem = self.layers.conv(_INPUTS[config.inputs], self.layers.hidden, 2.0)
+        self.stem = self.layers.conv(LAYOUTS[config.inputs], self.layers.hidden, 2.0)
         self.blocks = Blocks(self.layers, (at % 2 == 1 for at in range(config.blocks)))
         self.readout = Readout(self.layers)
 

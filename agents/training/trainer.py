@@ -12,6 +12,7 @@ from agents.models import Model, load_model
 from agents.networks.base import Network
 from agents.networks.building import build_network, check_device
 from agents.networks.config import NetworkConfig
+from agents.networks.inputs import with_more_inputs
 from agents.networks.user import UserNetwork
 from agents.networks.weights import check_finite
 from agents.parallel.executors import Executor
@@ -145,6 +146,8 @@ class Trainer:
     def _make_network(self, module: nn.Module | None, start: Model | None) -> Network:
         if start:  # a head whose meaning has changed is cleared
             weights = start.with_values(self.network_config.values).weights
+            if self.network_config.inputs != start.config.inputs:
+                weights = with_more_inputs(weights, self.network_config.inputs)
             return Model(self.network_config, weights).trainable_network()
         if module is None:
             return build_network(self.network_config, self.config.seed)

@@ -1,17 +1,20 @@
 """Trainers on levels that no table or A* can label."""
 
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from agents import train
 from agents.algorithms import ExpertIterationTrainer, ImitationTrainer
-from agents.algorithms.imitation.experts import UNKNOWN, Expert, ExpertConfig, make_expert
+from agents.algorithms.imitation.choices import check_choices
+from agents.algorithms.imitation.experts import SOLVABLE, UNKNOWN, Expert, ExpertConfig, make_expert
 from sokoban_env import ExactTable, Level, LevelGenerator, SokobanError, is_solution
 from sokoban_env.generation.splits import in_split
 from sokoban_env.lurd import Playthrough, to_lurd
 from sokoban_env.rules import BOX
+from tests import reference
 
 WAREHOUSES = LevelGenerator((12, 13), 9, style="warehouse", total_positions=10_000)
 SMALL = LevelGenerator((7, 7), 2)
@@ -22,26 +25,42 @@ run = partial(train, progress=False)
 @pytest.mark.parametrize("pushes", [True, False])
 def test_the_default_expert_labels_a_warehouse_with_a_plan_that_solves_it(pushes):
     board = WAREHOUSES.levels(1, 0)[0].board
-    expert = make_expert(ExpertConfig(dead_share=0), pushes, 36, board)
-    samples = expert.demonstrate(board, np.random.default_rng(0))
+    expert = make_expert(ExpertConfig(), pushes, 36, board, plan_length=5)
+    samples = expert.label_plan(board, expert.plan(board))
     plan = samples["actions"][samples["outcomes"] >= 0].tolist()
     assert is_solution(Level.from_board(board), to_lurd(board, plan, pushes))
     assert samples["distances"].tolist() == list(range(len(plan), 0, -1))
-    assert expert.plans(samples["boards"][3:4], 5).tolist() == [plan[3:8]]
+    assert samples["plans"][[3, -2]].tolist() == [plan[3:8], [*plan[-2:], -1, -1, -1]]
 
 
-def test_detours_agree_with_exact_tables():
-    config, fatal = ExpertConfig(kind="features", detours=12, dead_share=0), []
+def test_a_demonstration_keeps_every_turn_and_few_of_the_straight_pushes():
+    board = WAREHOUSES.levels(1, 0)[0].board
+    expert = make_expert(ExpertConfig(dead_share=0), True, 36, board)
+    kept, plan = expert.demonstrate(board, np.random.default_rng(0)), expert.plan(board)
+    pushes = [(divmod(push // 4, board.shape[1]), push % 4) for push in plan]
+    straight = {
+        len(plan) - step
+        for step, ((box, direction), push) in enumerate(pairwise(pushes), 1)
+        if push == (reference.ahead(box, direction), direction)
+    }
+    left_out = set(range(1, len(plan) + 1)) - set(kept["distances"].tolist())
+    assert left_out < straight and len(left_out) > len(straight) / 2
+
+
+def test_checked_choices_agree_with_exact_tables():
+    rng, fatal = np.random.default_rng(0), []
     for level in LevelGenerator((8, 8), 3, style="puzzle").levels(6, 0):
-        table, rng = ExactTable(level), np.random.default_rng(0)
-        samples = Expert(config, True, 12).demonstrate(level.board, rng)
-        for row, slot in np.argwhere((samples["actions"] >= 0) & (samples["outcomes"] != UNKNOWN)):
-            action, outcome = samples["actions"][row, slot], samples["outcomes"][row, slot]
-            game = Playthrough(samples["boards"][row])
-            game.push(action)
-            fewest = table.distance(game.board)
-            fatal.append(fewest is None)
-            assert outcome == -1 if fewest is None else outcome >= fewest
+        table, expert = ExactTable(level), Expert(ExpertConfig(kind="features"), True, 12)
+        samples = expert.label_plan(level.board, expert.plan(level.board))
+        logits = rng.random((len(samples["boards"]), 4 * 64))
+        was_unknown = samples["outcomes"] == UNKNOWN
+        check_choices(samples, logits, True)
+        for row, slot in np.argwhere(was_unknown & (samples["outcomes"] != UNKNOWN)):
+            actions, game = samples["actions"][row], Playthrough(samples["boards"][row])
+            assert logits[row, actions[slot]] == logits[row, actions[actions >= 0]].max()
+            game.push(actions[slot])
+            fatal.append(table.distance(game.board) is None)
+            assert samples["outcomes"][row, slot] == (-1 if fatal[-1] else SOLVABLE)
     assert any(fatal) and not all(fatal)
 
 

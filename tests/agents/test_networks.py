@@ -44,7 +44,7 @@ def trained_a_little(config):
 
 @pytest.mark.parametrize("fourier", [False, True])
 @pytest.mark.parametrize(
-    ("actions", "inputs"), [("moves", "computed"), ("pushes", "computed"), ("pushes", "routes")]
+    ("actions", "inputs"), [("moves", "computed"), ("pushes", "computed"), ("pushes", "packing")]
 )
 def test_training_keeps_the_residual_network_equivariant(actions, inputs, fourier):
     config = NetworkConfig(actions=actions, channels=64, blocks=2, inputs=inputs, fourier=fourier)

@@ -2,16 +2,18 @@
 
 import sys
 
+import numpy as np
 import pytest
 import torch
 
 from agents import NetworkConfig, load_model, preset_config, train
+from agents.actions import successors
 from agents.algorithms.imitation.datasets import build_dataset
 from agents.experiments.algorithms import ALGORITHMS, presets_of, trainer_of
 from agents.experiments.configuring import new_config
 from agents.settings import descriptions
 from agents.training.trainer import Trainer
-from sokoban_env import LevelGenerator, SokobanError
+from sokoban_env import LevelGenerator, SokobanError, load_levels
 
 SMALL = {"network.channels": 16, "network.blocks": 2, "validation_levels": 2, "steps": 1}
 ROOMS = SMALL | {"size": (6, 6), "boxes": 1}
@@ -37,7 +39,7 @@ IDLE |= {"__post_init__", "__eq__", "__hash__", "_asdict_inner", "replace"}
 IDLE |= {"from_data", "with_changes", "asdict", "_declarations"}
 FILLED_IN_BY_TRAIN = {"env", "teacher", "trainer"}
 # Other tests reach what reads these: a budget in time, the later part of a run, and hard levels.
-NOT_REACHED = {"minutes", "method", "expert.iterations", "expert.detours"}
+NOT_REACHED = {"minutes", "method", "expert.iterations"}
 
 
 @pytest.mark.parametrize(("algorithm", "settings"), RUNS)
@@ -117,6 +119,19 @@ def test_start_from_keeps_the_policy_and_clears_a_value_of_another_kind(algorith
     assert (model.config.values, model.config.masks) == (values, False)
     assert torch.equal(model.weights["stem.weight"], start.weights["stem.weight"])
     assert not model.weights["readout.scalars.weight"].any()
+
+
+def test_start_from_can_add_input_planes_but_not_take_any_away():
+    given = {"start_from": "boxoban", "validation_levels": 0, "network.precision": "float32"}
+    config = new_config(preset_config("imitation"), given | {"network.inputs": "packing"})
+    wider, start = trainer_of("imitation")[1](config).snapshot(), load_model("boxoban")
+    boards = np.stack([level.board for level in load_levels("starter")[:1]])
+    actions = successors(boards, True, False).actions
+    assert wider.config.inputs == "packing"
+    for now, before in zip(*(m.predict(boards, actions) for m in (wider, start)), strict=True):
+        np.testing.assert_allclose(now, before, atol=1e-4)
+    with pytest.raises(SokobanError, match="inputs cannot be 'raw'"):
+        new_config(preset_config("imitation"), given | {"network.inputs": "raw"})
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn", "imitation", "exit", "recurrent"])

@@ -6,11 +6,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from agents.actions import states_along, successors, with_walks
+from agents.actions import states_along, successors
 from agents.clock import clock
 from agents.models import Model
 from agents.networks.values import ByDistance
-from agents.search.compiled.features.expert import find_pushes
+from agents.search.compiled.features.expert import find_plan
 from agents.search.guided.puct.forest import ROOT, SOLVED, STATUS
 from agents.search.guided.puct.searcher import SearchConfig, Searcher
 from agents.training.samples import Samples, concatenate, select
@@ -88,10 +88,9 @@ def _as_won(boards: Array, taken: Array, task: SelfPlayTask) -> Samples:
 
 
 def _by_the_solver(board: Array, task: SelfPlayTask, rng: np.random.Generator) -> Samples:
-    pushes, plan = task.model.config.pushes, find_pushes(board, _SOLVER_STATES).pushes
-    if not plan:
+    pushes = task.model.config.pushes
+    if not (plan := find_plan(board, _SOLVER_STATES, pushes)):
         return {}
-    plan = plan if pushes else with_walks(board, plan)
     samples = _as_won(states_along(board, plan, pushes), np.array(plan), task)
     return select(samples, rng.permutation(len(plan))[: task.samples_per_level])
 

@@ -66,6 +66,11 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
         "0 turns it off. Networks with memory and datasets do not use it.",
         not_negative,
     )
+    check_choices: bool = setting(
+        False,
+        "Whether a short feature search checks if the network's preferred action loses the level, "
+        "in each training state where the expert has not labelled that action.",
+    )
     survival_weight: float = setting(
         1.0,
         "The weight of the loss for predicting which actions keep the level solvable.",
@@ -126,7 +131,7 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
     def unused(self, run: Situation) -> Unused:
         labelling = "levels_per_iteration reuse shuffle_buffer mistake_replay"
         walking = "expert.noise expert.easy_share"
-        of_plans = "expert.states_per_level expert.iterations expert.detours"
+        of_plans = "expert.states_per_level expert.iterations"
         if self.expert.kind != "exact":
             yield walking, f"with expert.kind={self.expert.kind}"
         if self.expert.kind == "features":
@@ -139,7 +144,10 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
             of_expert = "expert.kind expert.dead_share expert.memory_mb expert.time_limit"
             yield f"{labelling} {walking} {of_plans} {of_expert} curriculum ray", "with a dataset"
         if run.has_memory:
-            yield f"{labelling} {walking} {of_plans}", "with a network that has memory"
+            yield (
+                f"{labelling} {walking} {of_plans} check_choices",
+                "with a network that has memory",
+            )
         else:
             yield "envs rollout own_moves fatal_weight", "with a network that has no memory"
         if self.method == "imitation":

@@ -1,28 +1,29 @@
 """Experts label states of one level. Samples have these columns:
 
 boards (n, height, width); distances (n,), DEAD if unsolvable; actions (n, k), padded with -1;
-outcomes (n, k), the distance after each action, DEAD or UNKNOWN.
+outcomes (n, k), the distance after each action, DEAD, SOLVABLE or UNKNOWN;
+plans (n, length), if they are asked for: how a solution begins, padded with -1.
 """
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from agents.actions import new_mover, states_along, successors, with_walks
+from agents.actions import new_mover, states_along, successors
 from agents.algorithms.imitation.demonstrations import (
     Labels,
     demonstrate,
     follow_table,
     label_states,
 )
-from agents.search.compiled.features.expert import find_pushes
+from agents.search.compiled.features.expert import find_plan
 from agents.search.solving import solve
 from agents.settings import (
     STRICT,
     check_declared,
     fraction,
-    not_negative,
     one_of,
     positive,
 )
@@ -38,10 +39,9 @@ from sokoban_env.lurd import actions_of
 from sokoban_env.rules import BOX
 from sokoban_env.specs import setting
 
-UNKNOWN = -2
+UNKNOWN, SOLVABLE = -2, -3
 _MOST_BOXES_FOR_ASTAR = 8  # with more, it spends its whole budget in vain
-_DETOUR_STATES = 500  # of the search after a detour
-_RECOVERY = 8  # the actions after a detour that are labelled
+_STRAIGHT_SHARE = 0.25  # that is kept of feature search's pushes that only go straight on
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,13 +77,6 @@ class ExpertConfig:
         "the value.",
         fraction,
     )
-    detours: int = setting(
-        0,
-        "The number of random actions off the solution that are tried in each level without an "
-        "exact table. A short feature search shows the way on from there. If it finds none, the "
-        "action counts as fatal.",
-        not_negative,
-    )
     memory_mb: float = setting(
         256.0,
         "The memory limit for the exact table or the A* search of one level, in megabytes.",
@@ -101,12 +94,15 @@ class ExpertConfig:
 class Expert:
     """Knows one plan from each state, by a search or the PDDL planner."""
 
-    def __init__(self, config: ExpertConfig, pushes: bool, columns: int) -> None:
+    def __init__(
+        self, config: ExpertConfig, pushes: bool, columns: int, plan_length: int = 0
+    ) -> None:
         self.config, self.pushes, self.columns = config, pushes, columns
-        self._rest_of_plan: dict[bytes, list[int]] = {}  # from each state that was labelled
+        self.plan_length, self._is_by_features = plan_length, False  # the last plan
 
     def _blank(self, boards: Array) -> Samples:
-        return {
+        plans = np.full((len(boards), self.plan_length), -1, np.int32)
+        return ({"plans": plans} if self.plan_length else {}) | {
             "boards": boards,
             "distances": np.full(len(boards), DEAD, np.int16),
             "actions": np.full((len(boards), self.columns), -1, np.int32),
@@ -116,10 +112,6 @@ class Expert:
     def _solved_by(self, algorithm: str, board: Array, **limits: Any) -> list[int] | None:
         solution = solve(Level.from_board(board), algorithm, **limits).solution
         return None if solution is None else actions_of(board, solution, self.pushes)
-
-    def _by_features(self, board: Array, states: int) -> list[int] | None:
-        found = find_pushes(board, states).pushes
-        return found if found is None or self.pushes else with_walks(board, found)
 
     def plan(self, board: Array) -> list[int] | None:
         config, kind = self.config, self.config.kind
@@ -131,59 +123,39 @@ class Expert:
             plan = self._solved_by("astar", board, time_limit=None, **limits)
             if plan is not None or kind == "astar":
                 return plan
-        return self._by_features(board, config.iterations)
+        self._is_by_features = True
+        return find_plan(board, config.iterations, self.pushes)
 
-    def plans(self, boards: Array, length: int) -> Array:
-        """(n, length): how a plan from each labelled board begins, padded with -1."""
-        plans = np.full((len(boards), length), -1, np.int32)
-        for row, board in zip(plans, boards, strict=True):
-            known = self._rest_of_plan.get(board.tobytes(), [])[:length]
-            row[: len(known)] = known
-        return plans
-
-    def label_plan(self, board: Array, actions: list[int], beyond: int = 0) -> Samples:
-        """The states along `actions`, after which the goal is `beyond` actions away."""
-        samples = self._blank(states_along(board, actions, self.pushes))
-        if actions:
+    def label_plan(
+        self, board: Array, actions: list[int], beyond: int = 0, count: int | None = None
+    ) -> Samples:
+        """The first `count` states along `actions`, after which the goal is `beyond` away."""
+        taken = actions[:count]
+        samples = self._blank(states_along(board, taken, self.pushes))
+        if taken:
             listed = successors(samples["boards"], self.pushes, prune=True).actions
             samples["actions"][:, : listed.shape[1]] = listed
-            samples["distances"][:] = beyond + np.arange(len(actions), 0, -1)
-            taken = samples["actions"] == np.array(actions)[:, None]
-            samples["outcomes"][taken] = samples["distances"][taken.any(1)] - 1
-        return samples
-
-    def _label_start(self, board: Array, plan: list[int], count: int) -> Samples:
-        """The first `count` states of a whole plan."""
-        samples = self.label_plan(board, plan[:count], len(plan[count:]))
-        for step, state in enumerate(samples["boards"]):
-            self._rest_of_plan[state.tobytes()] = plan[step:]
+            samples["distances"][:] = beyond + len(actions) - np.arange(len(taken))
+            is_taken = samples["actions"] == np.array(taken)[:, None]
+            samples["outcomes"][is_taken] = samples["distances"][is_taken.any(1)] - 1
+        if taken and self.plan_length and not beyond:
+            padded = np.append(actions, np.full(self.plan_length, -1))
+            samples["plans"][:] = sliding_window_view(padded, self.plan_length)[: len(taken)]
         return samples
 
     def label_states(self, boards: Array) -> Samples:
         plans = ((board, self.plan(board)) for board in boards)
-        return concatenate(self._label_start(board, plan, 1) for board, plan in plans if plan)
+        return concatenate(self.label_plan(board, plan, count=1) for board, plan in plans if plan)
 
     def demonstrate(self, board: Array, rng: np.random.Generator) -> Samples:
         if not (plan := self.plan(board)):
             return {}
-        samples = self._label_start(board, plan, len(plan))
-        detours = [self._detour(samples, rng) for _ in range(self.config.detours)]
-        return concatenate([self._with_deadlocks(samples, rng), *detours])
-
-    def _detour(self, samples: Samples, rng: np.random.Generator) -> Samples:
-        """Fill in the outcome of one unknown action, and return the states that follow it."""
-        unknown = np.argwhere((samples["actions"] >= 0) & (samples["outcomes"] == UNKNOWN))
-        if not len(unknown):
-            return {}
-        row, slot = rng.choice(unknown)
-        board = successors(samples["boards"][[row]], self.pushes, prune=True).boards[0, slot]
-        plan = self._by_features(board, _DETOUR_STATES)
-        if plan is None:
-            samples["outcomes"][row, slot] = DEAD
-            return self._blank(board[None])
-        # An action that turns out better than the solution's counts as equally good.
-        samples["outcomes"][row, slot] = max(len(plan), samples["distances"][row] - 1)
-        return self._label_start(board, plan, _RECOVERY)
+        samples = self.label_plan(board, plan)
+        if self._is_by_features and self.pushes:  # most pushes in a large level decide nothing
+            steps = np.array([-board.shape[1], 1, board.shape[1], -1])[np.array(plan[:-1], int) & 3]
+            turns = np.append(True, np.diff(plan) != 4 * steps)
+            samples = select(samples, turns | (rng.random(len(plan)) < _STRAIGHT_SHARE))
+        return self._with_deadlocks(samples, rng)
 
     def _with_deadlocks(self, samples: Samples, rng: np.random.Generator) -> Samples:
         """Add some successors that fail the quick tests, and so are never among listed actions."""
@@ -205,8 +177,10 @@ class Expert:
 class ExactExpert(Expert):
     """Knows the outcome of every action, from the level's exact table."""
 
-    def __init__(self, config: ExpertConfig, pushes: bool, columns: int, board: Array) -> None:
-        super().__init__(config, pushes, columns)
+    def __init__(
+        self, config: ExpertConfig, pushes: bool, columns: int, board: Array, plan_length: int = 0
+    ) -> None:
+        super().__init__(config, pushes, columns, plan_length)
         self.table = ExactTable(board, pushes, config.memory_mb)
         self._mover = new_mover(board.shape, pushes, prune=True)
         load_maze(self._mover.maze, board.reshape(-1))
@@ -225,18 +199,26 @@ class ExactExpert(Expert):
 
     def plan(self, board: Array) -> list[int] | None:
         distance = self.table.distance(board)
-        return None if distance is None else list(self.plans(board[None], distance)[0].tolist())
+        return None if distance is None else list(self._plans(board[None], distance)[0].tolist())
 
-    def plans(self, boards: Array, length: int) -> Array:
-        plans = super().plans(boards, length)
+    def _plans(self, boards: Array, length: int) -> Array:
+        plans = np.full((len(boards), length), -1, np.int32)
         if len(boards):
             cells = boards.reshape(len(boards), -1).copy()
             labels = self._as_labels(self._blank(boards[:1].copy()))
             follow_table(self.table.arrays, self._mover, cells, labels, self._scratch[0], plans)
         return plans
 
-    def label_plan(self, board: Array, actions: list[int], beyond: int = 0) -> Samples:
-        return self.label_states(states_along(board, actions, self.pushes))
+    def label_plan(
+        self, board: Array, actions: list[int], beyond: int = 0, count: int | None = None
+    ) -> Samples:
+        return self.label_states(states_along(board, actions[:count], self.pushes))
+
+    def thin_out(self, samples: Samples, rng: np.random.Generator) -> Samples:
+        """Plans are looked up only for the states that are kept."""
+        if "plans" in (samples := super().thin_out(samples, rng)):
+            samples["plans"] = self._plans(samples["boards"], self.plan_length)
+        return samples
 
     def demonstrate(self, board: Array, rng: np.random.Generator) -> Samples:
         distance, config = self.table.distance(board), self.config
@@ -257,10 +239,12 @@ class ExactExpert(Expert):
         return self._with_deadlocks(samples, rng)
 
 
-def make_expert(config: ExpertConfig, pushes: bool, columns: int, board: Array) -> Expert:
+def make_expert(
+    config: ExpertConfig, pushes: bool, columns: int, board: Array, plan_length: int = 0
+) -> Expert:
     if config.kind == "exact":
         try:
-            return ExactExpert(config, pushes, columns, board)
+            return ExactExpert(config, pushes, columns, board, plan_length)
         except TableTooLarge:
             pass
-    return Expert(config, pushes, columns)
+    return Expert(config, pushes, columns, plan_length)

@@ -83,13 +83,11 @@ def label_levels(task: LabellingTask) -> Samples:
     games = play_boards(task.model, boards, task.max_moves) if task.model else None
     parts = []
     for index, board in enumerate(boards):
-        expert = make_expert(task.expert, task.pushes, task.columns, board)
+        expert = make_expert(task.expert, task.pushes, task.columns, board, task.plan_length)
         samples = _label_attempt(task.method, expert, board, games[index], rng) if games else {}
         if not samples or len(samples["boards"]) == 0:
             samples = expert.demonstrate(board, rng)
         if samples := expert.thin_out(samples, rng):
-            if task.plan_length:
-                samples["plans"] = expert.plans(samples["boards"], task.plan_length)
             parts.append(
                 {**samples, "levels": np.full(len(samples["boards"]), task.first_level + index)}
             )

@@ -1,12 +1,14 @@
 """Boards as lists of floor cells with input features, so that no work is spent on walls.
 
-Row 0 stands for every wall. All features turn and mirror exactly as the board does.
+Row 0 stands for every wall. The features turn and mirror as the board does, but for rare ties
+in the packing planes.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.networks.cpu.packing import packing_planes
 from agents.networks.cpu.routes import route_planes
 from sokoban_env.compiler.jit import Array, inline, kernel, light
 from sokoban_env.deadlocks.quick import is_safe_push
@@ -36,6 +38,7 @@ COMPUTED_FEATURES = SCALAR_FEATURES + 4 * DIRECTED_FEATURES
 WALK_FEATURES = (_PLAYER, _WALK_DISTANCE, *range(_FIRST_STEP, _FIRST_STEP + 4))
 # The raw inputs are only what the observation shows: box, goal, both, player, and walls beside.
 RAW_SCALARS, _RAW_PLAYER, _RAW_WALL_AHEAD = 4, 3, 4
+_MORE_PLANES = {"routes": [route_planes], "packing": [route_planes, packing_planes]}
 
 
 class FloorGraph(NamedTuple):
@@ -149,8 +152,5 @@ def encode(boards: Array, walks: bool, inputs: str = "computed") -> FloorGraph:
     else:
         steps = np.zeros(size, np.int64)
         _compute(new_maze((height, width)), new_region(size), steps, cells, walks, graph)
-    if inputs == "routes":
-        return graph._replace(
-            features=np.hstack([graph.features, route_planes(boards, graph.rows)])
-        )
-    return graph
+    more = [each(boards, graph.rows) for each in _MORE_PLANES.get(inputs, ())]
+    return graph._replace(features=np.hstack([graph.features, *more])) if more else graph

@@ -61,7 +61,7 @@ def _new_routes(paths: BoxPaths) -> _Routes:
 
 
 @inline
-def _nearness(pushes: int) -> float:
+def nearness(pushes: int) -> float:
     return 8 / (8 + pushes) if pushes < UNREACHABLE else 0.0
 
 
@@ -102,7 +102,7 @@ def _describe_box(
         before = 4 * box + (direction ^ 2)
         if can_push(cells, box, step):
             left = to_goal.steps[before + 4 * step]
-            own[GOAL_IN_REACH + direction] = _nearness(left)
+            own[GOAL_IN_REACH + direction] = nearness(left)
             own[NEARER_GOAL + direction] = left < to_goal.steps[before]
             if there.steps[before] == 0:
                 own[REVERSIBLE + direction] = back.steps[before + 4 * step] < UNREACHABLE
@@ -111,9 +111,9 @@ def _describe_box(
         cell, direction = stance >> 2, stance & 3 ^ 2
         if there.steps[stance] and maze.usable[cell]:
             own, step = planes[rows[cell]], offset(direction, width)
-            own[ARRIVAL] = max(own[ARRIVAL], _nearness(there.steps[stance]))
+            own[ARRIVAL] = max(own[ARRIVAL], nearness(there.steps[stance]))
             own[PARKING] = max(own[PARKING], back.steps[stance] < UNREACHABLE)
-            own[ON_THE_WAY] = max(own[ON_THE_WAY], _nearness(to_goal.steps[stance]))
+            own[ON_THE_WAY] = max(own[ON_THE_WAY], nearness(to_goal.steps[stance]))
             own[ROOM_GAINED] = max(own[ROOM_GAINED], _room_change(there, width, stance, room))
             if can_push(cells, cell, step) and maze.usable[cell + step]:
                 own[ONWARD + direction] = 1

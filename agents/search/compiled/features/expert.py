@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from agents.actions import with_walks
 from agents.playing.results import LIMIT, SOLVED, UNSOLVABLE
 from agents.search.compiled.features.portfolio import FeatureSearch
 from agents.search.compiled.shortening import reordered
@@ -31,3 +32,9 @@ def find_pushes(board: Array, states: int, shorten: bool = True) -> Pushes:
         return Pushes(UNSOLVABLE if node == EXHAUSTED else LIMIT, None, int(search.done[0]))
     pushes = search.actions_to(node)
     return Pushes(SOLVED, reordered(board, pushes) if shorten else pushes, int(search.done[0]))
+
+
+def find_plan(board: Array, states: int, as_pushes: bool) -> list[int] | None:
+    """The solution of `find_pushes`, as pushes or as moves."""
+    found = find_pushes(board, states).pushes
+    return found if found is None or as_pushes else with_walks(board, found)
