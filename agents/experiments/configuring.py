@@ -21,10 +21,10 @@ from sokoban_env.level import Level
 
 _OWN_LEVELS = ("levels", "solution_moves", "solution_pushes")
 _WAREHOUSE_LIMITS = {"max_episode_steps": 3000, "max_actions": 600}  # that their solutions fit in
+_WHICH_LEVELS = (*_OWN_LEVELS, "style", "size", "boxes", "walk_steps", "dataset")
 _THE_ENVS = (
-    *_OWN_LEVELS,
-    *("style", "size", "boxes", "walk_steps", "starts_per_room", "split", "dataset"),
-    *("generator_settings", "mix"),
+    *_WHICH_LEVELS,
+    *("starts_per_room", "split", "generator_settings", "mix"),
     *("reward", "max_episode_steps", "end_on_deadlock", "augment"),
 )
 
@@ -110,16 +110,22 @@ def new_config(
     is_overruled |= bool(settings.get("mix"))
     if is_overruled and not any(name.startswith("curriculum") for name in settings):
         implied["curriculum"] = None  # a preset's curriculum would change the levels asked for
+    if task is not None or any(settings.get(name) for name in _WHICH_LEVELS):
+        implied["mix"] = ()  # the preset's other generators are not what was asked for
     if settings.get("style") == "warehouse" != preset.style:
         implied |= {name: n for name, n in _WAREHOUSE_LIMITS.items() if hasattr(preset, name)}
     if has_module:
-        if settings.get("start_from") or {"network", "network.architecture"} & settings.keys():
+        if (
+            settings.get("start_from", preset.start_from)
+            or {"network", "network.architecture"} & settings.keys()
+        ):
             raise SokobanError("network= is the network to train; it cannot go with another")
         if ARCHITECTURES[preset.network.architecture].other_heads:
             raise SokobanError("forecast is a network of ours; it takes no network=")
         keeps_pushes = preset.network.pushes and hasattr(preset, "clip_range")
         if not preset.network.is_users:
             implied["network"] = asdict(preset.network.for_module(keeps_pushes))
+    start = preset.network  # fits the preset's own start_from
     if settings.get("start_from"):
         implied["network"] = asdict(start := load_model(settings["start_from"]).config)
     if task is not None:
@@ -143,10 +149,10 @@ def new_config(
     config = with_changes(
         preset, {k: v for k, v in implied.items() if k not in settings} | settings
     )
-    for name in config.network.misfits(start) if settings.get("start_from") else ():
+    for name in config.network.misfits(start) if config.start_from else ():
         raise SokobanError(
             f"network.{name} cannot be {getattr(config.network, name)!r} with start_from, whose "
-            f"network has {getattr(start, name)!r}"
+            f"network has {getattr(start, name)!r}; set start_from=None to train a new network"
         )
     return config
 

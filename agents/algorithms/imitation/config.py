@@ -1,6 +1,6 @@
 """Settings and presets of the imitation trainer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from agents.algorithms.imitation.experts import ExpertConfig
@@ -163,6 +163,49 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
         return {"max_episode_steps": self.max_episode_steps}
 
 
+_SMALL_PUZZLES = ImitationConfig(
+    style="puzzle",
+    size=((8, 17), (8, 17)),
+    boxes=(2, 6),
+    solution_pushes=(22, None),
+    minutes=115,
+    validation_levels=100,
+    max_episode_steps=500,
+    network=NetworkConfig(
+        channels=128,
+        blocks=14,
+        inputs="routes",
+        precision="bfloat16",
+        fourier=True,
+        normalised=True,
+        caution=3.0,
+        revisit_cost=2.0,
+    ),
+    # Small limits, since every rank waits for the rare level that is slow to label.
+    expert=ExpertConfig(states_per_level=80, memory_mb=32, iterations=5000),
+    levels_per_iteration=400,
+    shuffle_buffer=200_000,
+    mistake_replay=6,
+    plan_weight=30,
+    batch_size=256,
+    learning_rate=2e-3,
+    decay_share=0.85,
+    weight_decay=0.05,
+    checkpoint_seconds=300,
+)
+_PUZZLES = {
+    name: getattr(_SMALL_PUZZLES, name) for name in ("style", "size", "boxes", "solution_pushes")
+}
+_DEFAULT_LEVELS = {"size": ((8, 12), (8, 12)), "boxes": (3, 5)}
+_LARGE, _DENSE, _TIGHT = (
+    {"style": "warehouse", "size": size, "boxes": boxes, "total_positions": positions}
+    for size, boxes, positions in (
+        (((13, 19), (13, 20)), (8, 22), 20_000),
+        (((12, 14), (12, 15)), (12, 20), 24_000),
+        (((9, 14), (9, 14)), (5, 14), 40_000),
+    )
+)
+
 PRESETS = {
     "imitation": {
         "default": ImitationConfig(),
@@ -188,35 +231,16 @@ PRESETS = {
             decay_share=0.85,
             weight_decay=0.05,
         ),
-        "puzzles": ImitationConfig(
-            style="puzzle",
-            size=((8, 17), (8, 17)),
-            boxes=(2, 6),
-            solution_pushes=(22, None),
-            minutes=115,
-            validation_levels=100,
-            max_episode_steps=500,
-            network=NetworkConfig(
-                channels=128,
-                blocks=14,
-                inputs="routes",
-                precision="bfloat16",
-                fourier=True,
-                normalised=True,
-                caution=3.0,
-                revisit_cost=2.0,
-            ),
-            # Small limits, since every rank waits for the rare level that is slow to label.
-            expert=ExpertConfig(states_per_level=80, memory_mb=32, iterations=5000),
-            levels_per_iteration=400,
-            shuffle_buffer=200_000,
-            mistake_replay=6,
-            plan_weight=30,
-            batch_size=256,
-            learning_rate=2e-3,
-            decay_share=0.85,
-            weight_decay=0.05,
-            checkpoint_seconds=300,
+        "small-puzzles": _SMALL_PUZZLES,
+        "puzzles": replace(
+            _SMALL_PUZZLES,
+            start_from="small-puzzles",
+            mix=(_LARGE, _TIGHT, _PUZZLES, _DENSE, _TIGHT, _DEFAULT_LEVELS),
+            steps=3_000_000,
+            max_episode_steps=3000,
+            network=replace(_SMALL_PUZZLES.network, inputs="packing", values="closeness"),
+            distance_weight=0.002,
+            learning_rate=1e-3,
         ),
         "general": ImitationConfig(
             size=((7, 13), (7, 13)),
