@@ -54,11 +54,10 @@ def test_checked_choices_agree_with_exact_tables():
         samples = expert.label_plan(level.board, expert.plan(level.board))
         logits = rng.random((len(samples["boards"]), 4 * 64))
         was_unknown = samples["outcomes"] == UNKNOWN
-        check_choices(samples, logits, True)
+        check_choices(samples, logits)
         for row, slot in np.argwhere(was_unknown & (samples["outcomes"] != UNKNOWN)):
-            actions, game = samples["actions"][row], Playthrough(samples["boards"][row])
-            assert logits[row, actions[slot]] == logits[row, actions[actions >= 0]].max()
-            game.push(actions[slot])
+            game = Playthrough(samples["boards"][row])
+            game.push(samples["actions"][row, slot])
             fatal.append(table.distance(game.board) is None)
             assert samples["outcomes"][row, slot] == (-1 if fatal[-1] else SOLVABLE)
     assert any(fatal) and not all(fatal)

@@ -68,8 +68,8 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
     )
     check_choices: bool = setting(
         False,
-        "Whether a short feature search checks if the network's preferred action loses the level, "
-        "in each training state where the expert has not labelled that action.",
+        "Whether a short feature search checks if a push that the network likes loses the level, "
+        "where the expert has not labelled it. It needs a network that chooses pushes.",
     )
     survival_weight: float = setting(
         1.0,
@@ -145,11 +145,13 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
             yield f"{labelling} {walking} {of_plans} {of_expert} curriculum ray", "with a dataset"
         if run.has_memory:
             yield (
-                f"{labelling} {walking} {of_plans} check_choices",
+                f"{labelling} {walking} {of_plans}",
                 "with a network that has memory",
             )
         else:
             yield "envs rollout own_moves fatal_weight", "with a network that has no memory"
+        if not run.network.pushes:
+            yield "check_choices", "with a network that chooses moves"
         if self.method == "imitation":
             yield "method_from", "with method=imitation"
         if run.network.has_fixed_size:
@@ -235,12 +237,14 @@ PRESETS = {
         "puzzles": replace(
             _SMALL_PUZZLES,
             start_from="small-puzzles",
-            mix=(_LARGE, _TIGHT, _PUZZLES, _DENSE, _TIGHT, _DEFAULT_LEVELS),
-            steps=3_000_000,
+            mix=(_LARGE, _PUZZLES, _TIGHT, _PUZZLES, _DENSE, _DEFAULT_LEVELS, _LARGE),
+            steps=2_600_000,
             max_episode_steps=3000,
             network=replace(_SMALL_PUZZLES.network, inputs="packing", values="closeness"),
             distance_weight=0.002,
-            learning_rate=1e-3,
+            learning_rate=7e-4,
+            check_choices=True,
+            shuffle_buffer=100_000,
         ),
         "general": ImitationConfig(
             size=((7, 13), (7, 13)),

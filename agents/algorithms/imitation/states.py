@@ -115,8 +115,8 @@ class LabelledStates(Collector):
                 samples = samples | {"boards": pad_boards(samples["boards"], shape)}
             shard = shard_of(samples, pushes, self.group, self.rng)
             batch = forward_batch(self.network, shard)
-            if self.config.check_choices:  # before the batch has read the outcomes
-                check_choices(shard, on_host(batch.logits.detach().float()), pushes)
+            if self.config.check_choices and pushes:  # before the batch has read the outcomes
+                check_choices(shard, on_host(batch.logits.detach().float()))
                 checked.append(shard["outcomes"])
             if replays:
                 found.append(regrets(batch))
