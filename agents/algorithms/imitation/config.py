@@ -202,9 +202,9 @@ _DEFAULT_LEVELS = {"size": ((8, 12), (8, 12)), "boxes": (3, 5)}
 _LARGE, _DENSE, _TIGHT = (
     {"style": "warehouse", "size": size, "boxes": boxes, "total_positions": positions}
     for size, boxes, positions in (
-        (((13, 19), (13, 20)), (8, 22), 20_000),
-        (((12, 14), (12, 15)), (12, 20), 24_000),
-        (((9, 14), (9, 14)), (5, 14), 40_000),
+        (((13, 19), (13, 20)), (8, 22), 10_000),
+        (((12, 14), (12, 15)), (12, 20), 10_000),
+        (((9, 14), (9, 14)), (5, 14), 24_000),
     )
 )
 
@@ -238,12 +238,14 @@ PRESETS = {
             _SMALL_PUZZLES,
             start_from="small-puzzles",
             mix=(_LARGE, _PUZZLES, _TIGHT, _PUZZLES, _DENSE, _DEFAULT_LEVELS, _LARGE),
-            steps=2_600_000,
+            steps=2_200_000,
             max_episode_steps=3000,
             network=replace(_SMALL_PUZZLES.network, inputs="packing", values="closeness"),
             distance_weight=0.002,
             learning_rate=7e-4,
+            expert=replace(_SMALL_PUZZLES.expert, states_per_level=120),
             check_choices=True,
+            validation_steps=200_000,
             shuffle_buffer=100_000,
         ),
         "general": ImitationConfig(
