@@ -1,28 +1,29 @@
-"""The `puzzles` model on levels that people made: one greedy attempt of 1,000 moves at each.
+"""The `puzzles` model on levels that people made: one greedy attempt of 3,000 moves at each.
 
-`train` makes the model, and `control` the same on default levels. `shipped` scores the models that
-come with the package. `passes` and `memory` try other networks in short runs.
+`train` makes the model, and `control` the same without warehouses. `shipped` scores the models that
+come with the package. `passes` and `memory` try other networks on small levels, in short runs.
 """
 
 from dataclasses import replace
 
-from agents import Model, evaluate, load_model
+from agents import Model, evaluate, load_model, preset_config
 from benchmarks.common import collection, header, row, run_parts
-from benchmarks.intervals import percent
 from benchmarks.runs import trained
 
 _SETS = "microban1.txt", "microban3.txt", "xsokoban.xsb"
-_MOVES = 1000
+_MOVES = 3000
 
 
 def _row(name, model, **changes):
     player = Model(replace(model.config, precision="float32", **changes), model.weights)
     scores = (evaluate(player, collection(f"collections/{s}"), max_moves=_MOVES) for s in _SETS)
-    row(name, f"{model.about.get('steps', 0):,}", *(percent(each.solved) for each in scores))
+    solved = (sum(result.solved for result in each.results) for each in scores)
+    row(name, f"{model.about.get('steps', 0):,}", *solved)
 
 
 def _train(arguments, name, **settings):
-    _row(name, trained(arguments, name, "imitation", settings | {"jobs": 2}, "puzzles")[0])
+    settings |= {"jobs": arguments.jobs}
+    _row(name, trained(arguments, name, "imitation", settings, "puzzles")[0])
 
 
 def train(arguments):
@@ -30,14 +31,14 @@ def train(arguments):
 
 
 def control(arguments):
-    """The same sizes and numbers of boxes. Its budget is in states, so as to suit any machine."""
-    states = load_model("puzzles").about["steps"]
-    _train(arguments, "default-levels", style="default", solution_pushes=None, steps=states)
+    """The same start, inputs and number of states, from the other kinds of level alone."""
+    mix = preset_config("imitation", "puzzles").mix
+    _train(arguments, "no-warehouses", mix=[g for g in mix if g.get("style") != "warehouse"])
 
 
 def _trial(arguments, name, network, **settings):
     settings |= {f"network.{key}": value for key, value in network.items()}
-    return trained(arguments, name, "imitation", settings | {"minutes": 20}, "puzzles")[0]
+    return trained(arguments, name, "imitation", settings | {"minutes": 20}, "small-puzzles")[0]
 
 
 def passes(arguments):
@@ -67,16 +68,15 @@ def memory(arguments):
 
 
 def shipped(_):
-    puzzles, boxoban = load_model("puzzles"), load_model("boxoban")
-    care = {name: getattr(puzzles.config, name) for name in ("caution", "revisit_cost")}
+    puzzles = load_model("puzzles")
     _row("puzzles", puzzles)
     _row("puzzles, without caution or a revisit cost", puzzles, caution=0.0, revisit_cost=None)
     _row("puzzles, legal pushes only", puzzles, masks=False)
+    _row("small-puzzles", load_model("small-puzzles"))
+    _row("boxoban", load_model("boxoban"))
     _row("control: untrained", Model(puzzles.config))
-    _row("boxoban", boxoban)
-    _row("boxoban, with caution and a revisit cost", boxoban, **care)
 
 
 if __name__ == "__main__":
-    header("Model", "States trained on", "Microban I (%)", "Microban III (%)", "XSokoban (%)")
-    run_parts(__doc__, train, control, shipped, passes, memory, out="runs/benchmarks")
+    header("Model", "States", "Microban I, of 155", "Microban III, of 101", "XSokoban, of 90")
+    run_parts(__doc__, train, control, shipped, passes, memory, jobs=2, out="runs/benchmarks")

@@ -1,4 +1,4 @@
-"""What a large board needs: `puzzles` trains on for a short while, with one change at a time.
+"""What a large board needs: `small-puzzles` trains on briefly, with one change at a time.
 
 It is scored alone, in 3,000 moves, and only on tuning sets.
 """
@@ -11,7 +11,7 @@ from benchmarks.feature_search import TUNING
 from benchmarks.runs import trained
 from sokoban_env import LevelGenerator, load_levels, save_levels
 
-_PUZZLES = preset_config("imitation", "puzzles").generator()
+_PUZZLES = preset_config("imitation", "small-puzzles").generator()
 _SMALL = LevelGenerator(((8, 12), (8, 12)), (3, 5))
 
 
@@ -24,7 +24,7 @@ _LARGE = _style(((13, 19), (13, 20)), (8, 22), 20_000)
 _DENSE = _style(((12, 14), (12, 15)), (12, 20), 24_000)
 _TIGHT = _style(((9, 14), (9, 14)), (5, 14), 40_000)
 _MIXED = {"levels": [_QUICK, _PUZZLES, _QUICK, _PUZZLES, _SMALL]}
-_SHARED = {"start_from": "puzzles", "network.values": "closeness", "distance_weight": 0.002}
+_SHARED = {"start_from": "small-puzzles", "network.values": "closeness", "distance_weight": 0.002}
 _SHARED |= {"learning_rate": 7e-4, "levels_per_iteration": 100, "validation_levels": 0}
 _TANGLED = {"levels": [_LARGE, _PUZZLES, _TIGHT, _DENSE, _PUZZLES, _TIGHT, _SMALL]}
 _TANGLED |= {"network.inputs": "packing"}
@@ -53,10 +53,10 @@ def trials(arguments):
     sets = _warehouses(arguments), collection("collections/microban3.txt"), sasquatch
     header("Arm", "States", "Warehouses, of 60", "Microban III, of 101", "Sasquatch, of 150")
     for arm in arguments.arms.split(","):
-        model = load_model("puzzles")
+        model = load_model("small-puzzles")
         if arm != "start":
             settings = _SHARED | _ARMS[arm] | {"minutes": arguments.minutes}
-            model = trained(arguments, arm, "imitation", settings, "puzzles")[0]
+            model = trained(arguments, arm, "imitation", settings, "small-puzzles")[0]
         scores = (evaluate(model, levels, max_moves=3000) for levels in sets)
         solved = (sum(result.solved for result in each.results) for each in scores)
         row(arm, f"{model.about['steps']:,}", *solved)

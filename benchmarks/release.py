@@ -23,7 +23,7 @@ from benchmarks.common import (
     run_parts,
 )
 
-_SHIPPED = ("boxoban", "boxoban-moves", "boxoban-reward", "puzzles", "general", "exit")
+_SHIPPED = ("boxoban", "boxoban-moves", "boxoban-reward", "general", "exit")
 _SMALL = "size=(7, 7), boxes=1"
 _RECURRENT = "NetworkConfig('recurrent', 'moves', 64, 3, masks=False, inputs='raw')"
 _TRAININGS = {

@@ -60,4 +60,4 @@ if __name__ == "__main__":
         *("Median boxes off goals", "Median known pushes", "Median pushes of the default solver"),
         *("Median states of feature search", "Default solver solves", "Model alone solves"),
     )
-    run_parts(__doc__, hard, quick, count=40, seed=0, model="puzzles", sheets="")
+    run_parts(__doc__, hard, quick, count=40, seed=0, model="small-puzzles", sheets="")

@@ -103,6 +103,7 @@ def test_the_policy_takes_one_forward_pass_a_push_and_keeps_its_move_limit():
         ("boxoban", 0.9),
         ("boxoban-moves", 0.85),
         ("boxoban-reward", 0.85),
+        ("small-puzzles", 0.9),
         ("puzzles", 0.9),
         ("general", 0.85),
         ("exit", 0.85),

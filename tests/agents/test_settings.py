@@ -134,6 +134,14 @@ def test_start_from_can_add_input_planes_but_not_take_any_away():
         new_config(preset_config("imitation"), given | {"network.inputs": "raw"})
 
 
+def test_a_preset_that_starts_from_a_model_and_mixes_levels_yields_to_what_is_asked():
+    preset = preset_config("imitation", "puzzles")
+    assert new_config(preset, {"seed": 1}).mix and not new_config(preset, {"boxes": 2}).mix
+    with pytest.raises(SokobanError, match="channels cannot be 64 with start_from"):
+        new_config(preset, {"network.channels": 64})
+    assert new_config(preset, {"network.channels": 64, "start_from": None}).network.channels == 64
+
+
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn", "imitation", "exit", "recurrent"])
 def test_torchs_default_dtype_changes_nothing(algorithm, tmp_path):
     settings = ROOMS | ({"games_per_iteration": 4} if algorithm == "exit" else {})
