@@ -98,7 +98,7 @@ class Expert:
         self, config: ExpertConfig, pushes: bool, columns: int, plan_length: int = 0
     ) -> None:
         self.config, self.pushes, self.columns = config, pushes, columns
-        self.plan_length, self._is_by_features = plan_length, False  # the last plan
+        self.plan_length = plan_length
 
     def _blank(self, boards: Array) -> Samples:
         plans = np.full((len(boards), self.plan_length), -1, np.int32)
@@ -113,18 +113,21 @@ class Expert:
         solution = solve(Level.from_board(board), algorithm, **limits).solution
         return None if solution is None else actions_of(board, solution, self.pushes)
 
-    def plan(self, board: Array) -> list[int] | None:
+    def _search(self, board: Array) -> tuple[str, list[int] | None]:
+        """The kind of solver that had the last word, and its plan."""
         config, kind = self.config, self.config.kind
         if kind == "pddl":
-            return self._solved_by("pddl", board, time_limit=config.time_limit)
+            return kind, self._solved_by("pddl", board, time_limit=config.time_limit)
         is_small = np.count_nonzero(board & BOX) <= _MOST_BOXES_FOR_ASTAR
         if kind == "astar" or (kind == "exact" and is_small):
             limits = {"iterations": config.iterations, "memory_mb": config.memory_mb}
             plan = self._solved_by("astar", board, time_limit=None, **limits)
             if plan is not None or kind == "astar":
-                return plan
-        self._is_by_features = True
-        return find_plan(board, config.iterations, self.pushes)
+                return "astar", plan
+        return "features", find_plan(board, config.iterations, self.pushes)
+
+    def plan(self, board: Array) -> list[int] | None:
+        return self._search(board)[1]
 
     def label_plan(
         self, board: Array, actions: list[int], beyond: int = 0, count: int | None = None
@@ -148,10 +151,11 @@ class Expert:
         return concatenate(self.label_plan(board, plan, count=1) for board, plan in plans if plan)
 
     def demonstrate(self, board: Array, rng: np.random.Generator) -> Samples:
-        if not (plan := self.plan(board)):
+        solver, plan = self._search(board)
+        if not plan:
             return {}
         samples = self.label_plan(board, plan)
-        if self._is_by_features and self.pushes:  # most pushes in a large level decide nothing
+        if solver == "features" and self.pushes:  # most pushes in a large level decide nothing
             steps = np.array([-board.shape[1], 1, board.shape[1], -1])[np.array(plan[:-1], int) & 3]
             turns = np.append(True, np.diff(plan) != 4 * steps)
             samples = select(samples, turns | (rng.random(len(plan)) < _STRAIGHT_SHARE))
