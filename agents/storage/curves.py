@@ -39,7 +39,9 @@ def curves_figure(runs: dict[str, Histories]) -> Any:
     is_mixed = len(set(rates.values())) > 1
     kind = "" if is_mixed else "training " if TRAINING in rates.values() else "validation "
     panels = [("steps", False), ("minutes", False), *[("minutes", True)] * has_stages]
-    figure = Figure((4.5 * len(panels), 3.8), layout="constrained")
+    figure = Figure((4.5 * len(panels), 3.8))
+    # Fixed margins: fitting them would double the cost of the picture, at every checkpoint.
+    figure.subplots_adjust(0.16 / len(panels), 0.13, 1 - 0.05 / len(panels), 0.97, wspace=0.22)
     for axis, (x, is_stages) in zip(figure.subplots(1, len(panels)), panels, strict=True):
         for number, (name, rate) in enumerate(rates.items()):
             seeds, y = runs[name], "stage" if is_stages else rate

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from agents.storage.curves import VALIDATION
+from agents.storage.curves import TRAINING, VALIDATION
 from agents.storage.files import VERSIONS, check_version, load, save
 from agents.storage.logs import Log
 from agents.storage.migrations import migrate_checkpoint, migrate_run
@@ -18,7 +18,6 @@ from sokoban_env.files import PathLike, atomic_path, write_text
 
 CONFIG_FILE, CHECKPOINT_FILE = "config.json", "checkpoint.safetensors"
 VALIDATION_FILE = "validation.xsb"
-TRAINING = "training_solve_rate"  # the log's column in place of VALIDATION, if nothing is held out
 _PREVIOUS_FILE, _LOCK_FILE = "checkpoint-previous.safetensors", ".lock"
 _HALF_WRITTEN = re.compile(
     r"\.(config|validation|model(-\d+)?|checkpoint(-previous)?|progress|curve)"
