@@ -25,7 +25,7 @@ _SNIPPET = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 # These need a window, a download, a GPU, processes or minutes. Only their options are checked.
-_NOT_RUN = re.compile(r"sokoban (play|watch|download|compile|tune)\b|--jobs [02-9]|cuda")
+_NOT_RUN = re.compile(r"sokoban (play|watch|download|compile|tune)\b|--jobs [02-9]|cuda|xsokoban")
 
 
 def _run_commands(script: str) -> None:

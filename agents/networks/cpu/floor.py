@@ -38,11 +38,11 @@ class Floor:
         return values[1:].mean()
 
     def log_sum_exp(self, values: Tensor) -> Tensor:
-        return cast(Tensor, LogSumExp.apply(values, self.bounds))
+        return cast(Tensor, LogSumExp.run(values, self.bounds))
 
     def pool(self, state: Tensor) -> tuple[Tensor, Tensor]:
         graph = self.graph.features, self._players, self.bounds
-        return cast(tuple[Tensor, Tensor], Pool.apply(state, *graph))
+        return cast(tuple[Tensor, Tensor], Pool.run(state, *graph))
 
     def spread(self, values: Tensor) -> Tensor:
         padded = nn.functional.pad(values, (0, 0, 0, 1))
@@ -59,7 +59,7 @@ class Floor:
         return nn.functional.pad(rows, (0, 0, 1, 0))
 
     def squash(self, values: Tensor) -> Tensor:
-        return cast(Tensor, Squash.apply(values))
+        return cast(Tensor, Squash.run(values))
 
     def layer_norm(self, values: Tensor) -> Tensor:
         return nn.functional.layer_norm(values, values.shape[1:])
@@ -68,4 +68,4 @@ class Floor:
         self, values: Tensor, other: Tensor, floor: "Floor", sources: Array | None
     ) -> Tensor:
         firsts = floor.bounds[:-1] if sources is None else floor.bounds[sources] * (sources >= 0)
-        return cast(Tensor, AddBoards.apply(values, self.bounds, other, firsts))
+        return cast(Tensor, AddBoards.run(values, self.bounds, other, firsts))

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from agents.networks.cpu.rows import array_of, empty
+from agents.networks.cpu.steps import Step
 from agents.networks.cpu.tiles import (
     LANES,
     TILE_ROWS,
@@ -151,17 +152,13 @@ def _apply(edges: Edges, inputs: Array, weights: Array, start: Array | float) ->
     return torch.from_numpy(outputs)
 
 
-def _forward(edges: Edges, inputs: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
-    weights = weight.detach().T.contiguous().numpy().reshape(TAPS, -1, len(weight))
-    return _apply(edges, array_of(inputs), weights, array_of(bias))
-
-
-class _FloorConvolution(torch.autograd.Function):
+class _FloorConvolution(Step):
     @staticmethod
     def forward(context: Any, edges: Edges, inputs: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
         context.edges = edges
         context.save_for_backward(inputs, weight)
-        return _forward(edges, inputs, weight, bias)
+        weights = weight.detach().T.contiguous().numpy().reshape(TAPS, -1, len(weight))
+        return _apply(edges, array_of(inputs), weights, array_of(bias))
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor | None, Tensor, Tensor]:
@@ -181,7 +178,5 @@ class _FloorConvolution(torch.autograd.Function):
 
 def floor_conv(inputs: Tensor, edges: Edges, layer: torch.nn.Linear) -> Tensor:
     """Apply a (TAPS * channels -> outputs) layer around each row. Its outputs come in sixteens."""
-    if torch.is_grad_enabled():
-        outputs: Tensor = _FloorConvolution.apply(edges, inputs, layer.weight, layer.bias)
-        return outputs
-    return _forward(edges, inputs, layer.weight, layer.bias)
+    outputs: Tensor = _FloorConvolution.run(edges, inputs, layer.weight, layer.bias)
+    return outputs

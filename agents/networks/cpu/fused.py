@@ -24,6 +24,7 @@ from agents.networks.cpu.rows import (
     spread,
     total,
 )
+from agents.networks.cpu.steps import Step
 from agents.networks.cpu.tiles import HAS_BFLOAT16, LANES
 from agents.networks.fourier import FourierConv, factors
 from sokoban_env.compiler.jit import Array, inline, inner, kernel
@@ -212,7 +213,7 @@ def _backward(
             add_where_positive(of_state[top:end], of_active[top:end], active[top:end])
 
 
-class _Blocks(torch.autograd.Function):
+class _Blocks(Step):
     @staticmethod
     def forward(
         context: Any, start: Tensor, edges: Edges, bounds: Array, packed: Packed, *tensors: Tensor
@@ -257,5 +258,5 @@ class _Blocks(torch.autograd.Function):
 
 
 def run_blocks(state: Tensor, edges: Edges, bounds: Array, packed: Packed) -> Tensor:
-    result: Tensor = _Blocks.apply(state, edges, bounds, packed, *packed[:3])
+    result: Tensor = _Blocks.run(state, edges, bounds, packed, *packed[:3])
     return result

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from agents.networks.cpu.floor_graph import BOX_FEATURE
 from agents.networks.cpu.rows import array_of, empty, rectify, spread, total
+from agents.networks.cpu.steps import Step
 from sokoban_env.compiler.jit import Array, kernel
 
 BOX_SHARE = 0.25
@@ -51,7 +52,7 @@ def _unpool(
         target[index] = target[index] if gates[index] > 0 else _ZERO
 
 
-class Pool(torch.autograd.Function):
+class Pool(Step):
     """The rectified state; and of that, each board's mean, boxes and player, side by side."""
 
     @staticmethod
@@ -86,7 +87,7 @@ def _log_sum_exp(values: Array, bounds: Array, shares: Array, results: Array) ->
                 shares[row, column] *= scale
 
 
-class LogSumExp(torch.autograd.Function):
+class LogSumExp(Step):
     @staticmethod
     def forward(context: Any, values: Tensor, bounds: Array) -> Tensor:
         shares, results = (
@@ -115,7 +116,7 @@ def _add_boards(out: Array, targets: Array, values: Array, sources: Array, areas
                 target[index] += source[index]
 
 
-class AddBoards(torch.autograd.Function):
+class AddBoards(Step):
     """To each board's rows, add those of a table from `firsts` on; none where that is 0."""
 
     @staticmethod

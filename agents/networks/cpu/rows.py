@@ -4,9 +4,9 @@ from math import prod
 from typing import Any, cast
 
 import numpy as np
-import torch
 from torch import Tensor
 
+from agents.networks.cpu.steps import Step
 from agents.networks.cpu.tiles import LANES, add_vector, copy_vector, pair_vectors, rectify_vector
 from sokoban_env.compiler.jit import Array, inner, kernel
 from sokoban_env.rules import fill
@@ -81,7 +81,7 @@ def _squash(values: Array, out: Array, slopes: Array) -> None:
         derivative[index] = _SLOPE * shrink * shrink * shrink
 
 
-class Squash(torch.autograd.Function):
+class Squash(Step):
     @staticmethod
     def forward(context: Any, values: Tensor) -> Tensor:
         out, context.slopes = values.new_empty(values.shape), values.new_empty(values.shape)
