@@ -41,8 +41,8 @@ class Judge(gym.Wrapper):
         return observation, float(accepted), terminated or ended, truncated, info
 
 
-def on_goal(transition):
-    return (transition.after & (PLAYER | GOAL) == PLAYER | GOAL).any()
+def on_goal(step):  # a Transition, whose `after` is the board after the step
+    return (step.after & (PLAYER | GOAL) == PLAYER | GOAL).any()
 
 
 def make_task():

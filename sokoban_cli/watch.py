@@ -75,6 +75,7 @@ def watch(
     fps: Annotated[
         float, typer.Option(min=0.1, help="The number of moves shown per second.")
     ] = 8.0,
+    max_moves: options.MaxMoves = None,
     seed: options.Seed = 0,
     device: options.Device = "cpu",
 ) -> None:
@@ -99,10 +100,9 @@ def watch(
         numbers = range(1, len(levels) + 1)
     for error in levels.errors:
         options.tell(f"warning: {error}")
+    manner = algorithm, overlay, dead_squares
     played = (
-        episode_frames(
-            loaded, each, options.caption_of(number, each), algorithm, overlay, dead_squares
-        )
+        episode_frames(loaded, each, options.caption_of(number, each), *manner, max_moves=max_moves)
         for number, each in zip(numbers, levels, strict=True)
         if not each.error
     )

@@ -76,6 +76,7 @@ def episode_frames(
     mark_dead: bool = False,
     *,
     env: MakeEnv | None = None,
+    max_moves: int | None = None,
 ) -> Iterator[Array]:
     """Let an agent play one level, and yield a picture of each step.
 
@@ -91,6 +92,7 @@ def episode_frames(
             other agents, an arrow shows the next move.
         mark_dead: whether to hatch the dead squares, from which a box can never reach a goal.
         env: a function that returns a new environment to play in, as `evaluate` takes it.
+        max_moves: the move limit, as `evaluate` takes it.
 
     Yields:
         RGB arrays of shape (height, width, 3), one for the start and one after each move.
@@ -99,11 +101,12 @@ def episode_frames(
     solution = None
     if algorithm != "policy":
         player, env = guide_of(player, algorithm, env), None
-        solution = solve(level, algorithm, player).solution
+        solution = solve(level, algorithm, player, max_moves=max_moves).solution
     with as_agent(player, [level], env) as agent:
         if solution is None:
             env = env or agent.default_env([level])
-            ((_, episode),) = rollout(agent, [level], PlayOptions(), env, keeps_film=True)
+            options = PlayOptions(max_moves=max_moves)
+            ((_, episode),) = rollout(agent, [level], options, env, keeps_film=True)
             (moves, last), solved = episode.film, episode.solved
         else:
             (moves, last), solved = _film_of_search(player, level, solution), True

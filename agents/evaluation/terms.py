@@ -12,6 +12,7 @@ from agents.task.interface import Interface, MakeEnv, name_of, new_env
 from agents.task.probing import ACTIONS, ENDINGS, STARTS, SUCCESS
 from agents.task.task import Task
 from sokoban_env.errors import SokobanError
+from sokoban_env.limits import USUAL_MOVE_LIMIT
 from sokoban_env.plurals import counted
 from sokoban_env.registration import MAX_EPISODE_STEPS
 from sokoban_env.wrappers import PushActions
@@ -137,7 +138,7 @@ def terms_of_play(agent: Agent, env: MakeEnv | None, options: PlayOptions) -> Te
     terms = Terms(
         actions="pushes" if pushes else "moves",
         masks=masks,
-        max_moves=limit or options.move_limit(0),
+        max_moves=limit or USUAL_MOVE_LIMIT,
         max_moves_grows=not limit,
         stochastic=options.stochastic if agent.can_sample else None,
         iterations=options.iterations,
@@ -153,7 +154,7 @@ def terms_of_search(algorithm: str, model: "Model | None", options: SolverOption
     terms = Terms(
         algorithm,
         "pushes" if pushes else "moves",
-        max_moves=options.move_limit(0) if is_puct else options.max_moves,
+        max_moves=options.max_moves or (USUAL_MOVE_LIMIT if is_puct else None),
         max_moves_grows=is_puct and not options.max_moves,
         stochastic=options.stochastic,
         simulations=options.simulations if is_puct else None,

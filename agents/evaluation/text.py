@@ -14,7 +14,7 @@ from agents.search.results import SolverOptions
 from agents.task.interface import MakeEnv, new_env
 from sokoban_env.errors import SokobanError
 from sokoban_env.level import Level
-from sokoban_env.limits import default_move_limit
+from sokoban_env.limits import USUAL_MOVE_LIMIT
 from sokoban_env.lurd import LETTERS, Playthrough
 from sokoban_env.plurals import counted
 from sokoban_env.text.episodes import step_limit
@@ -68,7 +68,7 @@ def _terms(env: MakeEnv | None, max_moves: int | None, turns: int | None) -> Ter
         with closing(new_env(env)) as example:
             limits = max_moves, step_limit(example)
         max_moves = min(filter(None, limits), default=None)
-    limit = max_moves or default_move_limit(0)
+    limit = max_moves or USUAL_MOVE_LIMIT
     return Terms(
         actions="text", max_moves=limit, max_moves_grows=not max_moves, turns=turns or limit
     )

@@ -4,7 +4,6 @@ import math
 from typing import Any, cast
 
 import gymnasium as gym
-import numpy as np
 
 from agents.playing.choosing import Thought
 from agents.playing.episodes import Episode
@@ -33,7 +32,7 @@ class Game:
     def begin(self, number: int, level: Level) -> None:
         self.number, self._level, self.seconds, self._decisions = number, level, 0.0, 0
         self._board = fit_board(level.board, self.shape, level.title)
-        self._limit = self._options.move_limit(int(np.count_nonzero(self._board)))
+        self._limit = self._options.move_limit(self._board)
         self._actions: list[Any] = []
         self._film: list[tuple[Array, int, Thought | None]] = []
         self.is_new, self.is_over = True, not survey(self._board.ravel())[1]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from agents.settings import STRICT, check_positive
+from sokoban_env.compiler.jit import Array
 from sokoban_env.errors import check_integer
 from sokoban_env.limits import default_move_limit
 
@@ -23,5 +24,5 @@ class PlayOptions:
         check_positive(self, "time_limit", "iterations", "max_moves")
         check_integer("seed", self.seed, 0)
 
-    def move_limit(self, floor_cells: int) -> int:
-        return self.max_moves or default_move_limit(floor_cells)
+    def move_limit(self, board: Array) -> int:
+        return self.max_moves or default_move_limit(board)

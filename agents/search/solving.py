@@ -284,8 +284,8 @@ def solve(
         rollouts: whether "uct-star" and "greedy-uct-star", with a model, also play the policy from
             each new leaf. The default is False.
         max_moves: the most moves that a solution may have. For "policy" and "puct" the default is
-            240 on a level of up to 64 floor cells. A larger one has 25 for each cell, up to 10,000,
-            and always at least 2 for each. The other algorithms have no such limit.
+            240. A level with over 64 floor cells or over five boxes has 25 for each cell, up to
+            10,000, and always at least 2 for each. The other algorithms have no such limit.
 
     Returns:
         A `Result`, whose status is "solved", "unsolvable" (proved), "limit" or "invalid".

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 from torch import Tensor, nn
 
 from agents.evaluation.evaluating import evaluate
@@ -33,7 +32,7 @@ from agents.training.streams import Use, stream
 from agents.training.validation import Validation
 from agents.training.wrapper_state import restore_wrappers, with_statistics, wrappers_state
 from sokoban_env.errors import SokobanError
-from sokoban_env.limits import SMALL_FLOOR, default_move_limit
+from sokoban_env.limits import USUAL_MOVE_LIMIT, default_move_limit
 from sokoban_env.registration import MAX_EPISODE_STEPS
 
 BeforeUpdate = Callable[[], None]  # the loop's turn, in which it may validate
@@ -220,8 +219,8 @@ class Trainer:
     @property
     def step_limit(self) -> int:
         """The move limit in validation: that of a user's env, or else the task's, at least 120."""
-        floor = max((np.count_nonzero(each.board) for each in self.levels.validation), default=0)
-        usual = MAX_EPISODE_STEPS if floor <= SMALL_FLOOR else default_move_limit(int(floor))
+        most = max((default_move_limit(each.board) for each in self.levels.validation), default=0)
+        usual = most if most > USUAL_MOVE_LIMIT else MAX_EPISODE_STEPS
         limit = self.task.max_episode_steps or usual
         return limit if self.task.make_env else max(limit, MAX_EPISODE_STEPS)
 

@@ -1,6 +1,7 @@
 """Load levels from a file, a folder, a zip or a named collection."""
 
 import os
+import reprlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -137,7 +138,9 @@ def read_levels(
 ) -> LevelCollection:
     """Like `load_levels`, but it leaves invalid boards for the caller to report."""
     if not isinstance(source, str | os.PathLike):
-        raise LevelError(f"levels must be a path or a collection's name, not {source!r}")
+        raise LevelError(
+            f"levels must be a path or a collection's name, not {reprlib.repr(source)}"
+        )
     path, own = locate(source), None if symbols is None else as_symbols(symbols)
     if path.is_dir():
         files = folder_files(path)

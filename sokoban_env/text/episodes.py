@@ -3,7 +3,6 @@
 from typing import Any, TypeAlias
 
 import gymnasium as gym
-import numpy as np
 from gymnasium.wrappers import TimeLimit
 
 from sokoban_env.env import SokobanEnv
@@ -24,7 +23,7 @@ _ONLY_TURN = "You get only this one reply, so it must solve the whole level."
 
 def move_limit(level: Level, max_moves: int | None) -> int:
     """The most moves of an episode on a level."""
-    return max_moves or default_move_limit(int(np.count_nonzero(level.board)))
+    return max_moves or default_move_limit(level.board)
 
 
 def text_env(

@@ -5,7 +5,7 @@ import pytest
 
 from agents import evaluate, solve
 from agents.search.results import SolverOptions
-from sokoban_env import SokobanError
+from sokoban_env import Level, SokobanError
 from sokoban_env.wrappers import RandomSymmetry, TextActions
 from tests import reference
 
@@ -53,10 +53,12 @@ def test_a_failed_call_is_reported_and_is_not_an_unsolved_level(tmp_path):
     assert "ZeroDivisionError" in (tmp_path / "score.csv").read_text()
 
 
-@pytest.mark.parametrize(("width", "limit"), [(3, 240), (64, 240), (120, 3000)])
-def test_the_move_limit_is_that_of_our_models(width, limit):
-    level = f"{'#' * (width + 2)}\n#@$.{' ' * (width - 3)}#\n{'#' * (width + 2)}"
-    assert SolverOptions().move_limit(width) == limit
+@pytest.mark.parametrize(
+    ("width", "boxes", "limit"), [(3, 1, 240), (64, 5, 240), (56, 6, 1400), (120, 1, 3000)]
+)
+def test_the_move_limit_is_that_of_our_models(width, boxes, limit):
+    level = f"{'#' * (width + 2)}\n#@$.{'*' * (boxes - 1):{width - 3}}#\n{'#' * (width + 2)}"
+    assert SolverOptions().move_limit(Level(level).board) == limit
     for waste, solved in ((limit - 1, 1), (limit, 0)):
         reply = "u" * waste + "r"
         assert (

@@ -166,6 +166,9 @@ def test_solve_eval_and_watch_with_a_model(sokoban):
     assert sokoban("watch boxoban starter --level 5 --gif w.gif --overlay --dead-squares")[0] == 0
     with Image.open("w.gif") as gif:
         assert gif.n_frames > 5
+    assert sokoban("watch general starter --level 5 --gif cut.gif --max-moves 2")[0] == 0
+    with Image.open("cut.gif") as gif:
+        assert gif.n_frames == 3
 
 
 def test_convert(sokoban):

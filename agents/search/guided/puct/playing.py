@@ -20,7 +20,7 @@ _LEAF_BATCH, _BATCHED_FROM = 8, 64  # Ge 4.1: leaves wait only in searches of 64
 def _play(
     boards: Array, model: "Model", options: SolverOptions, config: SearchConfig
 ) -> list[Result]:
-    limits = [options.move_limit(int(np.count_nonzero(board))) for board in boards]
+    limits = [options.move_limit(board) for board in boards]
     searcher = Searcher(model, boards, config, max(limits))
     games = [Playthrough(board) for board in boards]
     rngs = [np.random.default_rng(options.seed) for _ in boards]
