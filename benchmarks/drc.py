@@ -17,7 +17,7 @@ def curves(arguments):
     figure = Figure((6.4, 3.6), layout="constrained")
     axis = figure.subplots()
     settings = {"levels": data(UNFILTERED), "steps": arguments.steps, "validation_levels": 200}
-    settings |= {"device": arguments.device, "validation_steps": arguments.steps // 16}
+    settings |= {"device": arguments.device, "validation_steps": arguments.steps // 8}
     for preset in arguments.presets.split(","):
         # The rate of `drc` falls over two billion steps, so it is still whole in a short run.
         start = {"decay_share": 0} if preset == "drc" and arguments.steps < 10**8 else {}
@@ -35,5 +35,5 @@ def curves(arguments):
 
 
 if __name__ == "__main__":
-    options = {"presets": "drc,short", "steps": 1_000_000, "device": "cpu"}
+    options = {"presets": "drc,short", "steps": 500_000, "device": "cpu"}
     run_parts(__doc__, curves, **options, out="runs/benchmarks", pictures="docs/images")

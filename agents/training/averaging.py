@@ -1,6 +1,6 @@
 """The mean of a network's weights over several snapshots (Schmidt 2020, 5.3.2)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from torch import Tensor
@@ -19,6 +19,14 @@ class WeightAverage:
         for name, weight in snapshot.items():
             mean = self.weights.get(name, weight := weight.cpu())
             self.weights[name] = (mean + (weight - mean) / self.count).to(weight.dtype)
+
+
+def blend(
+    weights: Mapping[str, Tensor], start: Mapping[str, Tensor], share: float
+) -> dict[str, Tensor]:
+    """Part of the way back to `start`. A layer that was cleared there has nothing to give."""
+    known = (name for name in start if start[name].is_floating_point() and start[name].any())
+    return {**weights, **{name: weights[name].lerp(start[name], share) for name in known}}
 
 
 def average_models(models: Sequence[Model]) -> Model:

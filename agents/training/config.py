@@ -235,12 +235,20 @@ class NetworkSettings:
         "architecture and weights replace `network`, except for settings of how it plays.",
         first=True,
     )
+    start_share: float = setting(
+        0.0,
+        "The share that the weights of `start_from` have in the saved model, beside the trained "
+        "ones. Such a mixture forgets less of what the first model knew.",
+        fraction,
+    )
 
     def check_together(self) -> None:
         if self.network.shape and not self.network.has_fixed_size:
             raise SokobanError("network.shape is only for networks of a fixed size")
 
     def unused(self, run: Situation) -> Unused:
+        if not self.start_from:
+            yield "start_share", "without start_from"
         for names, reason in run.network.unused():
             yield " ".join(f"network.{name}" for name in names.split()), reason
         if run.network.values != self.network.values:

@@ -21,6 +21,7 @@ from agents.storage.logs import Row
 from agents.task.probing import ACTIONS, ENDINGS, HISTORY, REWARDS, STARTS, SUCCESS, UNSEEN
 from agents.task.task import Task
 from agents.training.auxiliary import Auxiliary
+from agents.training.averaging import blend
 from agents.training.batch import Batch
 from agents.training.collector import Collector, Position
 from agents.training.config import Situation, TrainingConfig
@@ -93,6 +94,7 @@ class Trainer:
         network = self._make_network(resources.module, start).to(self.device)
         self.learner = Learner(network, self._auxiliary, config, self.group)
         self._check_network()
+        self._start = dict(self.snapshot().weights) if start and config.start_share else {}
         of_env = getattr(self.task.supply.curriculum, "teacher", None)
         teachers = [each for each in (resources.teacher, of_env) if each is not None]
         self.curriculum = RunCurriculum(config, self.levels, teachers)
@@ -234,9 +236,12 @@ class Trainer:
         return model.seeing_through(None) if self.task.has(HISTORY) else model
 
     def model(self) -> Model:
-        """What is validated and saved: the snapshot, or the mean of those since `average_from`."""
+        """What is validated and saved: the snapshot, after `average_from` and `start_share`."""
         model, average = self.snapshot(), self.learner.average
-        return model.with_weights(average.weights) if average.count else model
+        model = model.with_weights(average.weights) if average.count else model
+        if self._start:
+            return model.with_weights(blend(model.weights, self._start, self.config.start_share))
+        return model
 
     def validate(self) -> float:
         """The solve rate on the validation levels."""
@@ -257,6 +262,7 @@ class Trainer:
     def state(self) -> dict[str, Any]:
         """What any number of ranks can go on from, as `agents.storage.files` can store it."""
         own = {"counters": [*self.position[:3]], "rng": self.rng.bit_generator.state}
+        own |= {"start": self._start} if self._start else {}
         return own | self.learner.state() | self.collector.state() | self._users_state()
 
     def rank_state(self) -> dict[str, Any]:
@@ -268,6 +274,7 @@ class Trainer:
         """Without the state `of_rank`, what this rank had under way is drawn anew."""
         self.steps, self.iterations, self.learner.updates = state["counters"]
         self.rng.bit_generator.state = state["rng"]
+        self._start = state.get("start", {})
         self.learner.restore(state)
         self.collector.restore(state)
         self._restore_users((of_rank and of_rank["users"]) or state)

@@ -8,8 +8,16 @@ import pytest
 
 from agents import train
 from agents.algorithms import ExpertIterationTrainer, ImitationTrainer
+from agents.algorithms.imitation.alternatives import good_pushes
 from agents.algorithms.imitation.choices import check_choices
-from agents.algorithms.imitation.experts import SOLVABLE, UNKNOWN, Expert, ExpertConfig, make_expert
+from agents.algorithms.imitation.experts import (
+    SOLVABLE,
+    UNKNOWN,
+    ExactExpert,
+    Expert,
+    ExpertConfig,
+    make_expert,
+)
 from sokoban_env import ExactTable, Level, LevelGenerator, SokobanError, is_solution
 from sokoban_env.generation.splits import in_split
 from sokoban_env.lurd import Playthrough, to_lurd
@@ -45,6 +53,22 @@ def test_a_demonstration_keeps_every_turn_and_few_of_the_straight_pushes():
     }
     left_out = set(range(1, len(plan) + 1)) - set(kept["distances"].tolist())
     assert left_out < straight and len(left_out) > len(straight) / 2
+
+
+@pytest.mark.parametrize("slack", [0, 4])
+def test_alternative_pushes_are_as_good_as_they_are_said_to_be(slack):
+    others = optimal = 0
+    for level in LevelGenerator((9, 9), 3, solution_pushes=(12, None)).levels(12, 0):
+        table, plan = ExactTable(level), ExactExpert(ExpertConfig(), True, 12, level.board)
+        samples = plan.label_plan(level.board, pushes := plan.plan(level.board))
+        good = good_pushes(samples["boards"], pushes, slack)
+        for row, push in np.argwhere(good):
+            game = Playthrough(samples["boards"][row])
+            game.push(push)
+            assert table.distance(game.board) < len(pushes) - row + slack
+        others += good.sum() - len(pushes)
+        optimal += (samples["outcomes"] == samples["distances"][:, None] - 1).sum() - len(pushes)
+    assert others > optimal / 8
 
 
 def test_checked_choices_agree_with_exact_tables():

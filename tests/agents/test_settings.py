@@ -121,6 +121,19 @@ def test_start_from_keeps_the_policy_and_clears_a_value_of_another_kind(algorith
     assert not model.weights["readout.scalars.weight"].any()
 
 
+def test_start_share_mixes_the_first_model_in_also_after_resuming(tmp_path):
+    given = {"start_from": "general", "network.values": "closeness", "validation_levels": 0}
+    given |= {"size": (6, 6), "boxes": 1, "levels_per_iteration": 20, "batch_size": 16, "steps": 32}
+    for name, share in (("plain", 0), ("mixed", 0.25)):
+        train("imitation", tmp_path / name, settings=given, start_share=share, progress=False)
+        train("imitation", tmp_path / name, resume=True, steps=64, progress=False)
+    plain, mixed = (load_model(tmp_path / name).weights for name in ("plain", "mixed"))
+    start = load_model("general").weights["stem.weight"]
+    assert not torch.equal(plain["stem.weight"], start)
+    torch.testing.assert_close(mixed["stem.weight"], 0.75 * plain["stem.weight"] + 0.25 * start)
+    assert torch.equal(mixed["readout.scalars.weight"], plain["readout.scalars.weight"])
+
+
 def test_start_from_can_add_input_planes_but_not_take_any_away():
     given = {"start_from": "boxoban", "validation_levels": 0, "network.precision": "float32"}
     config = new_config(preset_config("imitation"), given | {"network.inputs": "packing"})

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from agents.actions import new_mover, states_along, successors
+from agents.algorithms.imitation.alternatives import good_pushes
 from agents.algorithms.imitation.demonstrations import (
     Labels,
     demonstrate,
@@ -41,6 +42,7 @@ from sokoban_env.specs import setting
 
 UNKNOWN, SOLVABLE = -2, -3
 _MOST_BOXES_FOR_ASTAR = 8  # with more, it spends its whole budget in vain
+_SLACK = 4  # more pushes that count as no worse, since feature search's are not the fewest
 _STRAIGHT_SHARE = 0.25  # that is kept of feature search's pushes that only go straight on
 
 
@@ -155,6 +157,11 @@ class Expert:
         if not plan:
             return {}
         samples = self.label_plan(board, plan)
+        if self.pushes:
+            good = good_pushes(samples["boards"], plan, _SLACK if solver == "features" else 0)
+            actions = samples["actions"]
+            is_good = np.take_along_axis(good, actions.clip(0), 1) & (actions >= 0)
+            np.copyto(samples["outcomes"], samples["distances"][:, None] - 1, where=is_good)
         if solver == "features" and self.pushes:  # most pushes in a large level decide nothing
             steps = np.array([-board.shape[1], 1, board.shape[1], -1])[np.array(plan[:-1], int) & 3]
             turns = np.append(True, np.diff(plan) != 4 * steps)

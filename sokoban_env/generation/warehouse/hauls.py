@@ -17,7 +17,7 @@ from sokoban_env.kernels.box_paths import (
 )
 from sokoban_env.rules import BOX, Region, copy_into, new_region, offset, reach, reached, shift_box
 
-SOURCE, STANCE, _PUSHES = range(3)  # the columns of a list of hauls
+SOURCE, STANCE, PUSHES = range(3)  # the columns of a list of hauls
 
 
 class Yard(NamedTuple):
@@ -60,11 +60,11 @@ def _play(yard: Yard, cells: Array, player: int, hauls: Array) -> int:
             return UNREACHABLE
         reach(yard.region, cells, yard.width, player)
         find_hauls(yard, cells, box, False)
-        hauls[index, _PUSHES] = yard.paths.steps[stance]
-        if hauls[index, _PUSHES] == UNREACHABLE:
+        hauls[index, PUSHES] = yard.paths.steps[stance]
+        if hauls[index, PUSHES] == UNREACHABLE:
             return UNREACHABLE
         shift_box(cells, box, stance >> 2)
-        total, player = total + hauls[index, _PUSHES], player_of(stance, yard.width)
+        total, player = total + hauls[index, PUSHES], player_of(stance, yard.width)
     return total
 
 
@@ -74,14 +74,14 @@ def _join(yard: Yard, cells: Array, player: int, hauls: Array, trial: Array, spa
 
     The joined haul is tried at the time of either. On success the first row is left over.
     """
-    last, before = 1, hauls[0, _PUSHES]
+    last, before = 1, hauls[0, PUSHES]
     while last < len(hauls) and hauls[last, SOURCE] != hauls[0, STANCE] >> 2:
         last += 1
     if last == len(hauls):
         return False
     end = min(last + 2, len(hauls))  # one more haul shows that the player is not shut out
     for index in range(1, end):
-        before += hauls[index, _PUSHES]
+        before += hauls[index, PUSHES]
     for place in (last - 1, 0):
         for index in range(end - 1):
             copy_into(trial[index], hauls[index if place < index < last else index + 1])
@@ -109,7 +109,7 @@ def write_pushes(
         if _join(yard, cells, player, hauls[index:], trial, spare):
             continue
         _play(yard, cells, player, hauls[index : index + 1])
-        stance, length = signed(hauls[index, STANCE]), hauls[index, _PUSHES]
+        stance, length = signed(hauls[index, STANCE]), hauls[index, PUSHES]
         player = player_of(stance, yard.width)
         for place in range(count + length - 1, count - 1, -1):
             stance = signed(yard.paths.previous[stance])
