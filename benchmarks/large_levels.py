@@ -34,7 +34,6 @@ _ARMS = {
     "dagger": _MIXED | {"method": "dagger", "expert.states_per_level": 16},
     "packing": _MIXED | {"network.inputs": "packing"},
     "tangled": _TANGLED,
-    "checked": _TANGLED | {"check_choices": True},
     "repeats": _MIXED | {"network.repeats": 2},
 }
 

@@ -8,7 +8,7 @@ import pytest
 from agents import solve
 from agents.actions import successors
 from agents.search.compiled.features import supply
-from agents.search.compiled.features.expert import find_pushes
+from agents.search.compiled.features.expert import find_plan
 from agents.search.compiled.features.patterns import COUNT
 from agents.search.compiled.features.portfolio import FeatureSearch, Ideas
 from agents.search.results import Budget, SolverOptions
@@ -99,13 +99,8 @@ def test_planning_counts_against_the_limit():
 def test_the_experts_pushes_are_those_of_the_solver_within_a_budget_of_states():
     for level in LEVELS[:8]:
         board, result = level.board, solve(level, "fess")
-        short, plain = (find_pushes(board, 10**6, shorten) for shorten in (True, False))
-        assert (to_lurd(board, short.pushes, True), short.states) == (
-            result.solution,
-            result.expansions,
-        )
-        assert reference.solves(level, to_lurd(board, plain.pushes, True))
-        assert sorted(plain.pushes) == sorted(short.pushes)
-        assert find_pushes(board, 1) == ("limit", None, 1)
-    assert find_pushes(Level("#######\n#. @$ #\n#######").board, 100)[:2] == ("unsolvable", None)
-    assert find_pushes(Level("#####\n#@* #\n#####").board, 100)[:2] == ("solved", [])
+        for as_pushes in (True, False):
+            assert to_lurd(board, find_plan(board, 10**6, as_pushes), as_pushes) == result.solution
+        assert find_plan(board, 1, True) is None
+    assert find_plan(Level("#######\n#. @$ #\n#######").board, 100, True) is None
+    assert find_plan(Level("#####\n#@* #\n#####").board, 100, True) == []

@@ -9,12 +9,8 @@ import pytest
 from agents import train
 from agents.algorithms import ExpertIterationTrainer, ImitationTrainer
 from agents.algorithms.imitation.alternatives import good_pushes
-from agents.algorithms.imitation.choices import check_choices
 from agents.algorithms.imitation.experts import (
-    SOLVABLE,
-    UNKNOWN,
     ExactExpert,
-    Expert,
     ExpertConfig,
     make_expert,
 )
@@ -69,22 +65,6 @@ def test_alternative_pushes_are_as_good_as_they_are_said_to_be(slack):
         others += good.sum() - len(pushes)
         optimal += (samples["outcomes"] == samples["distances"][:, None] - 1).sum() - len(pushes)
     assert others > optimal / 8
-
-
-def test_checked_choices_agree_with_exact_tables():
-    rng, fatal = np.random.default_rng(0), []
-    for level in LevelGenerator((8, 8), 3, style="puzzle").levels(6, 0):
-        table, expert = ExactTable(level), Expert(ExpertConfig(kind="features"), True, 12)
-        samples = expert.label_plan(level.board, expert.plan(level.board))
-        logits = rng.random((len(samples["boards"]), 4 * 64))
-        was_unknown = samples["outcomes"] == UNKNOWN
-        check_choices(samples, logits)
-        for row, slot in np.argwhere(was_unknown & (samples["outcomes"] != UNKNOWN)):
-            game = Playthrough(samples["boards"][row])
-            game.push(samples["actions"][row, slot])
-            fatal.append(table.distance(game.board) is None)
-            assert samples["outcomes"][row, slot] == (-1 if fatal[-1] else SOLVABLE)
-    assert any(fatal) and not all(fatal)
 
 
 def watched(kind, batches):

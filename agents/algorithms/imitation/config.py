@@ -66,11 +66,6 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
         "0 turns it off. Networks with memory and datasets do not use it.",
         not_negative,
     )
-    check_choices: bool = setting(
-        False,
-        "Whether a short feature search checks if a push that the network likes loses the level, "
-        "where the expert has not labelled it. It needs a network that chooses pushes.",
-    )
     survival_weight: float = setting(
         1.0,
         "The weight of the loss for predicting which actions keep the level solvable.",
@@ -150,8 +145,6 @@ class ImitationConfig(RolloutSettings, TrainingConfig):
             )
         else:
             yield "envs rollout own_moves fatal_weight", "with a network that has no memory"
-        if not run.network.pushes:
-            yield "check_choices", "with a network that chooses moves"
         if self.method == "imitation":
             yield "method_from", "with method=imitation"
         if run.network.has_fixed_size:
@@ -199,14 +192,8 @@ _PUZZLES = {
     name: getattr(_SMALL_PUZZLES, name) for name in ("style", "size", "boxes", "solution_pushes")
 }
 _DEFAULT_LEVELS = {"size": ((8, 12), (8, 12)), "boxes": (3, 5)}
-_LARGE, _DENSE, _TIGHT = (
-    {"style": "warehouse", "size": size, "boxes": boxes, "total_positions": positions}
-    for size, boxes, positions in (
-        (((13, 19), (13, 20)), (8, 22), 10_000),
-        (((12, 14), (12, 15)), (12, 20), 10_000),
-        (((9, 14), (9, 14)), (5, 14), 24_000),
-    )
-)
+_WAREHOUSES: dict[str, Any] = {"style": "warehouse", "size": ((13, 19), (13, 20)), "boxes": (8, 22)}
+_EFFORT = {"total_positions": 10_000}
 
 PRESETS = {
     "imitation": {
@@ -236,17 +223,22 @@ PRESETS = {
         "small-puzzles": _SMALL_PUZZLES,
         "puzzles": replace(
             _SMALL_PUZZLES,
+            **_WAREHOUSES,
+            generator_settings=_EFFORT,
+            solution_pushes=None,
+            mix=(_PUZZLES, _WAREHOUSES | _EFFORT, _PUZZLES, _DEFAULT_LEVELS),
             start_from="small-puzzles",
-            mix=(_LARGE, _PUZZLES, _TIGHT, _PUZZLES, _DENSE, _DEFAULT_LEVELS, _LARGE),
-            steps=2_200_000,
+            start_share=0.5,
+            minutes=20,
             max_episode_steps=3000,
-            network=replace(_SMALL_PUZZLES.network, inputs="packing", values="closeness"),
+            validation_levels=20,
+            validation_steps=100_000,
+            network=replace(
+                _SMALL_PUZZLES.network, inputs="packing", values="closeness", precision="float32"
+            ),
+            levels_per_iteration=100,
             distance_weight=0.002,
             learning_rate=7e-4,
-            expert=replace(_SMALL_PUZZLES.expert, states_per_level=120),
-            check_choices=True,
-            validation_steps=200_000,
-            shuffle_buffer=100_000,
         ),
         "general": ImitationConfig(
             size=((7, 13), (7, 13)),

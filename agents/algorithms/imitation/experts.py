@@ -1,7 +1,7 @@
 """Experts label states of one level. Samples have these columns:
 
 boards (n, height, width); distances (n,), DEAD if unsolvable; actions (n, k), padded with -1;
-outcomes (n, k), the distance after each action, DEAD, SOLVABLE or UNKNOWN;
+outcomes (n, k), the distance after each action, DEAD or UNKNOWN;
 plans (n, length), if they are asked for: how a solution begins, padded with -1.
 """
 
@@ -40,7 +40,7 @@ from sokoban_env.lurd import actions_of
 from sokoban_env.rules import BOX
 from sokoban_env.specs import setting
 
-UNKNOWN, SOLVABLE = -2, -3
+UNKNOWN = -2
 _MOST_BOXES_FOR_ASTAR = 8  # with more, it spends its whole budget in vain
 _SLACK = 4  # more pushes that count as no worse, since feature search's are not the fewest
 _STRAIGHT_SHARE = 0.25  # that is kept of feature search's pushes that only go straight on

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from agents.algorithms.imitation.choices import check_choices
 from agents.algorithms.imitation.config import ImitationConfig
 from agents.algorithms.imitation.labelling import LabellingTask, label_levels, play_boards
 from agents.algorithms.imitation.plans import PLAN_PUSHES
@@ -17,7 +16,7 @@ from agents.networks.config import NetworkConfig
 from agents.parallel.executors import Executor
 from agents.parallel.ranks import ProcessGroup
 from agents.storage.logs import Row
-from agents.training.batch import Batch, forward_batch, on_host
+from agents.training.batch import Batch, forward_batch
 from agents.training.collector import Collector, Position
 from agents.training.curriculum import RunCurriculum
 from agents.training.levels import TrainingLevels
@@ -109,24 +108,15 @@ class LabelledStates(Collector):
         if budget := self.config.steps:  # so that every seed ends at the same step
             minibatches = minibatches[: -(-(budget - position.steps) // size)]
         replays, found = self.config.mistake_replay and dataset is None, []
-        checked = []
         for samples in minibatches:
             if shape := self.network_config.shape:
                 samples = samples | {"boards": pad_boards(samples["boards"], shape)}
-            shard = shard_of(samples, pushes, self.group, self.rng)
-            batch = forward_batch(self.network, shard)
-            if self.config.check_choices and pushes:  # before the batch has read the outcomes
-                check_choices(shard, on_host(batch.logits.detach().float()))
-                checked.append(shard["outcomes"])
+            batch = forward_batch(self.network, shard_of(samples, pushes, self.group, self.rng))
             if replays:
                 found.append(regrets(batch))
             yield batch, size
         if found:
-            samples = concatenate(minibatches)
-            if checked:  # all ranks keep the same buffer
-                outcomes = np.hstack(self.group.all_gather(np.stack(checked)))
-                samples["outcomes"] = outcomes.reshape(samples["outcomes"].shape)
-            self._put_back(samples, torch.stack(found).cpu().numpy())
+            self._put_back(concatenate(minibatches), torch.stack(found).cpu().numpy())
 
     def _put_back(self, samples: Samples, own_regrets: Array) -> None:
         """`own_regrets` has a row for this rank's shard of each minibatch."""

@@ -43,8 +43,7 @@ class ImitationTrainer(Trainer):
       solved. On a level with an exact table, it is the fewest possible.
     - `actions`: (n, k) the actions that were labelled, padded with -1.
     - `outcomes`: (n, k) the distance to the goal after each of those actions. It is -1 if the
-      action makes the level unsolvable, -2 if the expert does not know, and -3 if it knows only
-      that the level stays solvable.
+      action makes the level unsolvable, and -2 if the expert does not know.
     - `plans`: (n, k) the first pushes of the expert's solution, padded with -1. Batches have it
       only with a `plan_weight`.
     - `starts`: (n,) whether the state is the first of its episode. Only rollouts have it.
