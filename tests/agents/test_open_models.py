@@ -55,7 +55,7 @@ def test_the_plain_module_agrees_and_has_hooks_and_gradients(source):
     listed = logits.gather(1, torch.tensor(actions).clamp(min=0)) * (10 if is_q else 1)
     found = listed.masked_fill(torch.tensor(actions < 0), -torch.inf).log_softmax(1).detach()
     np.testing.assert_allclose(found, expected.log_policy, atol=1e-3)
-    worth = value.sigmoid() if model.config.values == "outcome" else value
+    worth = value.sigmoid() if model.config.values in ("outcome", "closeness") else value
     np.testing.assert_allclose(worth.detach(), expected.value, atol=1e-3)
     assert fired == layers
     (gradient,) = torch.autograd.grad(logits.sin().sum(), inputs)
