@@ -9,90 +9,62 @@ from typing import NamedTuple
 import numpy as np
 
 from sokoban_env.compiler.jit import Array, inner, kernel
-from sokoban_env.generation.warehouse.hauls import PUSHES, SOURCE, STANCE, player_of
-from sokoban_env.kernels.box_paths import (
-    UNREACHABLE,
-    BoxPaths,
-    add_stance,
-    clear_paths,
-    find_blocks,
-    new_box_paths,
-    spread,
+from sokoban_env.generation.warehouse.hauls import (
+    PUSHES,
+    SOURCE,
+    STANCE,
+    Yard,
+    new_yard,
+    play_hauls,
+    player_of,
+    push_targets,
 )
-from sokoban_env.rules import (
-    BOX,
-    Region,
-    copy_into,
-    is_legal_push,
-    is_open,
-    new_region,
-    offset,
-    reach,
-    reached,
-    survey,
-)
+from sokoban_env.kernels.box_paths import UNREACHABLE, add_stance, clear_paths, find_blocks, spread
+from sokoban_env.rules import BOX, copy_into, is_legal_push, offset, reach, reached, survey
 
 # A later haul is brought forward; or only its box is; or only its end is.
 _HAUL, _BOX, _END = range(3)
 
 
 class _Work(NamedTuple):
-    width: int
-    paths: BoxPaths
-    region: Region
+    yard: Yard
     cells: Array
     hauls: Array  # a rearrangement
 
 
 @inner
-def _lift_and_route(work: _Work, player: int, box: int, stance: int) -> int:
-    """The fewest pushes of a haul, or UNREACHABLE. `paths` then has the way to its end."""
-    paths, cells, width = work.paths, work.cells, work.width
-    if not cells[box] & BOX:
-        return UNREACHABLE
-    reach(work.region, cells, width, player)
-    cells[box] ^= BOX
-    if not is_open(cells, stance >> 2):
-        return UNREACHABLE
-    find_blocks(paths, cells, width)
-    clear_paths(paths)
-    add_stance(paths, width, stance, 0, -1)
-    spread(paths, cells, width, True)
-    fewest = UNREACHABLE
-    for side in range(4):
-        if reached(work.region, box + offset(side, width)):
-            fewest = min(fewest, paths.steps[4 * box + side])
-    return int(fewest)
-
-
-@inner
 def _rejoins(work: _Work, board: Array, hauls: Array, slack: int) -> bool:
     """Whether `work.hauls` can be played in place of `hauls`, and leave the player as they do."""
+    yard, others = work.yard, work.hauls[: len(hauls)]
     copy_into(work.cells, board)
-    player = survey(board)[0]
     for haul in hauls:
         slack += haul[PUSHES]
-    for haul in work.hauls[: len(hauls)]:
-        slack -= _lift_and_route(work, player, haul[SOURCE], haul[STANCE])
-        if slack < 0:
-            return False
-        work.cells[haul[STANCE] >> 2] ^= BOX
-        player = player_of(haul[STANCE], work.width)
-    reach(work.region, work.cells, work.width, player)
-    return reached(work.region, player_of(hauls[-1, STANCE], work.width))
+    if play_hauls(yard, work.cells, survey(board)[0], others) > slack:
+        return False
+    reach(yard.region, work.cells, yard.width, player_of(others[-1, STANCE], yard.width))
+    return reached(yard.region, player_of(hauls[-1, STANCE], yard.width))
 
 
 @inner
 def _mark_first_pushes(work: _Work, board: Array, haul: Array, good: Array) -> None:
-    box, stance = haul[SOURCE], haul[STANCE]
-    copy_into(work.cells, board)
-    fewest = _lift_and_route(work, survey(board)[0], box, stance)
+    """Those of the haul's shortest routes, which are found backwards from its end."""
+    (width, paths, region), cells, box = work.yard, work.cells, haul[SOURCE]
+    copy_into(cells, board)
+    reach(region, cells, width, survey(board)[0])
+    cells[box] ^= BOX
+    find_blocks(paths, cells, width)
+    clear_paths(paths)
+    add_stance(paths, width, haul[STANCE], 0, -1)
+    spread(paths, cells, width, True)
+    fewest = UNREACHABLE
+    for side in range(4):
+        if reached(region, box + offset(side, width)):
+            fewest = min(fewest, paths.steps[4 * box + side])
     for direction in range(4):
-        step = offset(direction, work.width)
-        if is_legal_push(work.region, work.cells, box, step):
-            good[4 * box + direction] |= (
-                work.paths.steps[4 * (box + step) + (direction ^ 2)] == fewest - 1
-            )
+        step = offset(direction, width)
+        if is_legal_push(region, cells, box, step):
+            left = paths.steps[4 * (box + step) + (direction ^ 2)]
+            good[4 * box + direction] |= left == fewest - 1
 
 
 @inner
@@ -124,12 +96,12 @@ def good_pushes(boards: Array, plan: list[int], slack: int) -> Array:
     """
     width, cells, pushes = boards.shape[2], boards.reshape(len(boards), -1), np.array(plan)
     sources, directions = pushes >> 2, pushes & 3
-    targets = sources + np.array([-width, 1, width, -1])[directions]
+    targets = push_targets(pushes, width)
     firsts = np.flatnonzero(np.append(True, sources[1:] != targets[:-1]))
     ends = np.append(firsts[1:], len(plan))
     stances = (4 * targets + (directions ^ 2))[ends - 1]
     hauls, size = np.stack([sources[firsts], stances, ends - firsts], 1), cells.shape[1]
-    work = _Work(width, new_box_paths(size), new_region(size), cells[0].copy(), hauls.copy())
+    work = _Work(new_yard(boards[0].shape), cells[0].copy(), hauls.copy())
     good = np.zeros((len(plan), 4 * size), bool)
     good[np.arange(len(plan)), pushes] = True
     for number, (first, end) in enumerate(zip(firsts, ends, strict=True)):

@@ -33,6 +33,7 @@ from sokoban_env.compiler.jit import Array
 from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.exact import ExactTable, TableTooLarge
+from sokoban_env.generation.warehouse.hauls import push_targets
 from sokoban_env.kernels.backward import DEAD
 from sokoban_env.kernels.prng import draw_seeds
 from sokoban_env.level import Level
@@ -163,8 +164,9 @@ class Expert:
             is_good = np.take_along_axis(good, actions.clip(0), 1) & (actions >= 0)
             np.copyto(samples["outcomes"], samples["distances"][:, None] - 1, where=is_good)
         if solver == "features" and self.pushes:  # most pushes in a large level decide nothing
-            steps = np.array([-board.shape[1], 1, board.shape[1], -1])[np.array(plan[:-1], int) & 3]
-            turns = np.append(True, np.diff(plan) != 4 * steps)
+            pushes = np.array(plan)
+            onward = 4 * push_targets(pushes, board.shape[1]) + (pushes & 3)
+            turns = np.append(True, pushes[1:] != onward[:-1])
             samples = select(samples, turns | (rng.random(len(plan)) < _STRAIGHT_SHARE))
         return self._with_deadlocks(samples, rng)
 

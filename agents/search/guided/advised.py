@@ -21,6 +21,7 @@ from agents.search.compiled.space import board_of
 from agents.search.compiled.store import NONE, PAYLOAD, RUNNING
 from agents.search.results import Budget, Outcome
 from sokoban_env.compiler.jit import Array
+from sokoban_env.generation.warehouse.hauls import push_targets
 from sokoban_env.lurd import Playthrough
 
 if TYPE_CHECKING:
@@ -94,8 +95,8 @@ class AdvisedSearch(FeatureSearch):
         return RUNNING
 
     def _follow(self, line: _Line, push: int) -> Steps[int]:
-        (box, direction), width = divmod(push, 4), self.board.shape[1]
-        target = box + (-width, 1, width, -1)[direction]
+        box, direction = divmod(push, 4)
+        target = int(push_targets(np.array(push), self.board.shape[1]))
         # A move of the search takes one box, and to another square than it came from.
         if line.source != NONE and (box != line.stance >> 2 or target == line.source):
             status = yield from self._enter_move(line)

@@ -10,7 +10,7 @@ from sokoban_env.errors import GenerationError
 from sokoban_env.generation.by_distance import MOVES_A_PUSH, Aim
 from sokoban_env.generation.default_style import Recipe
 from sokoban_env.generation.warehouse.floor_plan import new_site
-from sokoban_env.generation.warehouse.hauls import new_yard, write_pushes
+from sokoban_env.generation.warehouse.hauls import new_yard, push_targets, write_pushes
 from sokoban_env.generation.warehouse.packing import measure_packing
 from sokoban_env.generation.warehouse.probe import new_probe
 from sokoban_env.generation.warehouse.unpacking import CLEAR_OF_GOALS, Round, new_beam, play_round
@@ -139,7 +139,7 @@ class _Designer:
         count = write_pushes(yard, cells.copy(), player, hauls, hauls.copy(), cells.copy(), pushes)
         # The boxes may fill the goals before the end, each on another goal than its own.
         sources, is_goal = pushes[:count] >> 2, (cells & GOAL > 0).astype(int)
-        targets = sources + np.array([-width, 1, width, -1])[pushes[:count] & 3]
+        targets = push_targets(pushes[:count], width)
         gains = np.cumsum([0, *(is_goal[targets] - is_goal[sources])])
         count = int(np.argmax(gains == gains[-1]))
         cells[player] |= PLAYER

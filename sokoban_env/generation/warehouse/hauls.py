@@ -5,6 +5,8 @@ It is stored as the cell where the box starts, and the stance in which it ends (
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sokoban_env.compiler.jit import Array, inline, inner, kernel, signed
 from sokoban_env.kernels.box_paths import (
     UNREACHABLE,
@@ -32,6 +34,11 @@ def new_yard(shape: tuple[int, int]) -> Yard:
     return Yard(shape[1], new_box_paths(shape[0] * shape[1]), new_region(shape[0] * shape[1]))
 
 
+def push_targets(pushes: Array, width: int) -> Array:
+    """The cell to which each push takes its box."""
+    return np.asarray((pushes >> 2) + np.array([-width, 1, width, -1])[pushes & 3])
+
+
 @inline
 def player_of(stance: int, width: int) -> int:
     return signed((stance >> 2) + offset(stance & 3, width))
@@ -51,7 +58,7 @@ def find_hauls(yard: Yard, cells: Array, box: int, pulling: bool) -> None:
 
 
 @inner
-def _play(yard: Yard, cells: Array, player: int, hauls: Array) -> int:
+def play_hauls(yard: Yard, cells: Array, player: int, hauls: Array) -> int:
     """Make hauls, and note the pushes of each. Returns their sum, or UNREACHABLE if one fails."""
     total = 0
     for index in range(len(hauls)):
@@ -87,7 +94,7 @@ def _join(yard: Yard, cells: Array, player: int, hauls: Array, trial: Array, spa
             copy_into(trial[index], hauls[index if place < index < last else index + 1])
         trial[place, SOURCE], trial[place, STANCE] = hauls[0, SOURCE], hauls[last, STANCE]
         copy_into(spare, cells)
-        if _play(yard, spare, player, trial[: end - 1]) <= before:
+        if play_hauls(yard, spare, player, trial[: end - 1]) <= before:
             for index in range(1, end):
                 copy_into(hauls[index], trial[index - 1])
             return True
@@ -103,12 +110,12 @@ def write_pushes(
     `cells` ends solved. `trial` is working memory like `hauls`, and `spare` like `cells`.
     """
     copy_into(spare, cells)
-    _play(yard, spare, player, hauls)
+    play_hauls(yard, spare, player, hauls)
     count = 0
     for index in range(len(hauls)):
         if _join(yard, cells, player, hauls[index:], trial, spare):
             continue
-        _play(yard, cells, player, hauls[index : index + 1])
+        play_hauls(yard, cells, player, hauls[index : index + 1])
         stance, length = signed(hauls[index, STANCE]), hauls[index, PUSHES]
         player = player_of(stance, yard.width)
         for place in range(count + length - 1, count - 1, -1):
