@@ -52,21 +52,23 @@ class Muon(torch.optim.AdamW):
     def _step_matrices(
         self, weights: list[nn.Parameter], rate: float | Tensor, decay: float
     ) -> None:
-        directions = []
         for weight in weights:
-            assert weight.grad is not None
             # torch expects a step count in the state of every AdamW parameter.
             if not self.state.get(weight):
                 self.state[weight] = {"step": torch.zeros(()), "momentum": torch.zeros_like(weight)}
-            momentum = self.state[weight]["momentum"]
-            momentum.lerp_(weight.grad, 1 - _MOMENTUM)
-            directions.append(weight.grad.lerp(momentum, _MOMENTUM))
+        momenta = [self.state[weight]["momentum"] for weight in weights]
+        gradients: list[Any] = [weight.grad for weight in weights]
+        for weight in weights:
             weight.grad = None  # so that AdamW passes over it
-        updates = _orthogonalise(torch.stack(directions).flatten(2))
+        torch._foreach_lerp_(momenta, gradients, 1 - _MOMENTUM)
+        directions = torch.stack(gradients).lerp(torch.stack(momenta), _MOMENTUM)
+        updates = _orthogonalise(directions.flatten(2))
         size = rate * 0.2 * max(updates.shape[1:]) ** 0.5
-        kept = 1 - rate * decay
-        for weight, update in zip(weights, size * updates, strict=True):
-            weight.mul_(kept).sub_(update.reshape(weight.shape))
+        kept: Any = 1 - rate * decay
+        torch._foreach_mul_([*weights], kept)
+        torch._foreach_sub_(
+            [*weights], (size * updates).reshape(directions.shape).contiguous().unbind()
+        )
 
 
 def make_optimizer(

@@ -21,11 +21,13 @@ def plan_targets(boards: Array, plans: Array) -> Array:
 
     `plans` is (n, k) pushes, padded with -1.
     """
-    count, cells = len(boards), boards[0].size
-    waits = np.full((count, 4 * cells + 1), np.inf, np.float32)  # the padding goes to the last
-    np.minimum.at(waits, (np.arange(count)[:, None], plans), np.arange(plans.shape[1]))
-    on_floor = waits[:, :-1].reshape(count, cells, 1, 4)[boards.reshape(count, cells) != 0]
-    return np.asarray(_DISCOUNTS[:, None] ** on_floor).reshape(-1, 8)
+    (count, never), cells = plans.shape, boards[0].size
+    waits = np.full((count, 4 * cells + 1), never, np.uint8)  # the padding goes to the last
+    for wait in reversed(range(never)):
+        waits[np.arange(count), plans[:, wait]] = wait
+    on_floor = waits[:, :-1].reshape(count, cells, 4)[boards.reshape(count, cells) != 0]
+    powers = _DISCOUNTS[:, None] ** np.array([*range(never), np.inf], np.float32)
+    return np.hstack([each.take(on_floor) for each in powers])
 
 
 def plan_loss(batch: Batch, layer: nn.Module) -> Tensor:

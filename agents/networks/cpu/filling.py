@@ -23,6 +23,7 @@ from sokoban_env.rules import BOX, FLOOR, GOAL, can_push, fill, is_open, offset
 MOST_BOXES = 62
 NOBODY = -1
 GOALS, BOXES = range(2)
+_REMEMBERED = 509  # sets of full goals; a prime, since their bits choose the row
 
 
 class Filling(NamedTuple):
@@ -35,19 +36,23 @@ class Filling(NamedTuple):
     suppliers: Array  # (MOST_BOXES,) the loose boxes that can fill each goal
     layers: Array  # (MOST_BOXES,) from 1 for the goals that are filled last; 0 if it cannot be
     matching: Array  # (4, MOST_BOXES) each box's goal, each goal's box, and two working rows
+    known_sets: Array  # (_REMEMBERED,) sets of full goals that were met on this board
+    known_suppliers: Array  # (_REMEMBERED, MOST_BOXES) what `find_suppliers` found for each
 
 
 def new_filling(shape: tuple[int, ...]) -> Filling:
     size, rows = shape[0] * shape[1], np.zeros((8, MOST_BOXES), np.int64)
     room = shape[1], new_box_paths(size), np.zeros(size, np.uint8)
     counts, arrivals = np.zeros(2, np.int64), np.zeros(8 * size, np.int64)
-    return Filling(*room, rows[:2], counts, arrivals, rows[2], rows[3], rows[4:])
+    known = np.empty(_REMEMBERED, np.int64), np.empty((_REMEMBERED, MOST_BOXES), np.int64)
+    return Filling(*room, rows[:2], counts, arrivals, rows[2], rows[3], rows[4:], *known)
 
 
 @inner
 def load_filling(filling: Filling, cells: Array) -> bool:
     """False if the board has too many boxes."""
     fill(filling.counts, 0)
+    fill(filling.known_sets, NOBODY)
     for cell in range(len(cells)):
         filling.cells[cell] = cells[cell] & (FLOOR | GOAL)
         for kind, flag in ((GOALS, GOAL), (BOXES, BOX)):
@@ -66,7 +71,7 @@ def put_boxes(filling: Filling, full: int) -> None:
 
 
 @inner
-def find_arrivals(filling: Filling) -> None:
+def _find_arrivals(filling: Filling) -> None:
     """Which loose boxes can be pushed into each stance, among the boxes that were put.
 
     Stances between which the player can walk have one `previous`, which so names their group.
@@ -100,14 +105,27 @@ def find_arrivals(filling: Filling) -> None:
 
 
 @inner
-def suppliers_of(filling: Filling, goal: int) -> int:
-    """The loose boxes that can be pushed onto a goal, after `find_arrivals`."""
+def _suppliers_of(filling: Filling, goal: int) -> int:
+    """The loose boxes that can be pushed onto a goal, after `_find_arrivals`."""
     paths, boxes = filling.paths, 0
     for side in range(4):
         stance = 4 * (filling.places[GOALS, goal] + offset(side, filling.width)) + side
         if paths.steps[stance] != UNREACHABLE:
             boxes |= filling.arrivals[paths.previous[stance]]
     return signed(boxes)
+
+
+@inner
+def find_suppliers(filling: Filling, full: int) -> int:
+    """The row of `known_suppliers` for these full goals. Many orders pass through the same sets."""
+    row = full % _REMEMBERED
+    if filling.known_sets[row] != full:
+        put_boxes(filling, full)
+        _find_arrivals(filling)
+        filling.known_sets[row] = full
+        for goal in range(filling.counts[GOALS]):
+            filling.known_suppliers[row, goal] = _suppliers_of(filling, goal)
+    return row
 
 
 @inline
@@ -152,10 +170,9 @@ def count_unfillable(filling: Filling, settled: int, first: int, its_suppliers: 
     full, before, layer = (1 << goals) - 1, 0, 0
     while full not in (settled, before):
         before, layer = full, layer + 1
-        put_boxes(filling, full)
-        find_arrivals(filling)
+        suppliers = filling.known_suppliers[find_suppliers(filling, full)]
         for goal in range(goals):
-            if (full & ~settled) >> goal & 1 and _match(filling, goal, suppliers_of(filling, goal)):
+            if (full & ~settled) >> goal & 1 and _match(filling, goal, suppliers[goal]):
                 full, filling.layers[goal] = full ^ 1 << goal, layer
     left = 0
     for goal in range(goals):

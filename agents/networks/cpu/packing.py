@@ -11,11 +11,10 @@ from agents.networks.cpu.filling import (
     NOBODY,
     Filling,
     count_unfillable,
-    find_arrivals,
+    find_suppliers,
     load_filling,
     new_filling,
     put_boxes,
-    suppliers_of,
 )
 from agents.networks.cpu.routes import nearness
 from sokoban_env.compiler.jit import Array, inline, inner, kernel, signed
@@ -68,14 +67,13 @@ def _describe_goals(
     unfillable, deepest = count_unfillable(filling, settled, NOBODY, 0), 0
     for layer in filling.layers:
         deepest = max(deepest, layer)
-    put_boxes(filling, settled)
-    find_arrivals(filling)
+    known = filling.known_suppliers[find_suppliers(filling, settled)]
     for goal in range(len(goals)):
         own, layer, is_open = planes[rows[goals[goal]]], filling.layers[goal], ~settled >> goal & 1
         own[IN_THE_WAY] = is_open and cells[goals[goal]] & BOX != 0
         own[UNFILLABLE] = is_open and layer == 0
         own[EARLY] = 1 / (1 + deepest - layer) if layer else 0
-        suppliers[goal] = 0 if cells[goals[goal]] & BOX else suppliers_of(filling, goal)
+        suppliers[goal] = 0 if cells[goals[goal]] & BOX else known[goal]
     for goal in range(len(goals)):
         if suppliers[goal]:
             own = planes[rows[goals[goal]]]
