@@ -44,7 +44,8 @@ def _start(stack: ExitStack, kind: type[Trainer], plan: Plan, given: Resources) 
     if all(each.dtype == torch.float32 for each in weights):
         stack.enter_context(usual_defaults())
     is_alone = given.group.size == 1
-    executor = open_executor(1, config.ray) if is_alone else RankExecutor(given.group)
+    workers = config.jobs if kind.prefers_workers(config) else 1
+    executor = open_executor(workers, config.ray) if is_alone else RankExecutor(given.group)
     stored: dict[str, Any] = {"validation": plan.validation, "has_begun": plan.has_begun}
     return kind(config, given._replace(executor=stack.enter_context(executor), **stored))
 
@@ -159,7 +160,8 @@ def train(
         plan = resumed_plan(name, preset, out, settings, task, has_module)
     else:
         plan = new_plan(name, preset, config, settings, task, has_module)
-    has_ranks = name in DATA_PARALLEL and not plan.config.ray
+    has_workers = plan.config.ray or kind.prefers_workers(plan.config)
+    has_ranks = name in DATA_PARALLEL and not has_workers
     size = (plan.config.jobs or usable_cores()) if has_ranks else 1
     with ExitStack() as stack:
         group = stack.enter_context(

@@ -64,6 +64,10 @@ class Network(nn.Module):
         """What `step` and `recall` take for these boards."""
         return boards
 
+    def prepare(self, boards: Array) -> Any:
+        """`observe` for single states, with any work of `step` that another thread can do ahead."""
+        return self.observe(boards)
+
     def step(self, inputs: Any, memory: Any, starts: Any) -> tuple[Heads, Any]:
         """One step of a batch of envs. `memory` is None at first; `starts` marks new episodes.
 

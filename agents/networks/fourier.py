@@ -74,12 +74,7 @@ class FourierConv(nn.Module):
 
     @property
     def weight(self) -> Tensor:
-        parts = _parts([self])[0]
-        return (
-            torch.einsum("nio,nthg->gothi", parts, _PATTERNS_ON.on(parts.device).to(parts.dtype))
-            .flatten(2)
-            .flatten(0, 1)
-        )
+        return weights_of([self])[0]
 
 
 def _parts(layers: Sequence[FourierConv]) -> Tensor:
@@ -90,6 +85,13 @@ def _parts(layers: Sequence[FourierConv]) -> Tensor:
     pairs = torch.stack([five[4] for five in matrices]).view(count, 10, width, 2, width)
     both = singles.view(count, 20, width, width), pairs.transpose(2, 3).flatten(1, 2)
     return torch.cat(both, 1) * _SCALES.on(singles.device).to(singles.dtype)
+
+
+def weights_of(layers: Sequence[FourierConv]) -> Tensor:
+    """(layers, channels, 5 * channels): as a `CrossConv` holds each."""
+    parts = _parts(layers)
+    patterns = _PATTERNS_ON.on(parts.device).to(parts.dtype)
+    return torch.einsum("lnio,nthg->lgothi", parts, patterns).flatten(3).flatten(1, 2)
 
 
 def factors(layers: Sequence[FourierConv]) -> Tensor:

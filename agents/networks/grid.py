@@ -1,7 +1,7 @@
 """A batch of boards as dense (n, channels, height, width) tensors, in plain torch.
 
-`cpu.floor.Floor` does the same on the floor cells alone, in compiled kernels. The architectures are
-written once, for either.
+`floor_rows.FloorRows` does the same on the floor cells alone, and `cpu.floor.Floor` does that in
+compiled kernels. The architectures are written once, for all three.
 """
 
 from typing import Any

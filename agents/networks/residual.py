@@ -16,7 +16,8 @@ from agents.networks.config import NetworkConfig
 from agents.networks.cpu.floor import Floor
 from agents.networks.cpu.fused import Packed, pack, run_blocks
 from agents.networks.equivariance import DIRECTED, SCALAR, join
-from agents.networks.fourier import FourierConv
+from agents.networks.floor_rows import Encoded, FloorRows, RowConv, encode_boards
+from agents.networks.fourier import FourierConv, weights_of
 from agents.networks.grid import Grid, computed_planes
 from agents.networks.inputs import LAYOUTS
 from agents.networks.layers import CellLayer, CrossConv, DenseConv, Layers
@@ -25,7 +26,7 @@ from sokoban_env.compiler.jit import Array
 from sokoban_env.level import check_boards
 from sokoban_env.observations import propositions
 
-Cells: TypeAlias = Any  # a Grid, or on the CPU a Floor
+Cells: TypeAlias = Any  # a Grid, FloorRows, or on the CPU a Floor
 _SUMMARY_WIDTH = 64
 _DISTANCE_SCALE = 10.0
 # A head reads hundreds of positive numbers, so each of Adam's steps moves it a long way. Without
@@ -87,17 +88,31 @@ class Blocks(nn.ModuleList):
         self._dense = convs if self._is_fixed else None
         return convs
 
+    def _row_convs(self) -> Iterable[tuple[RowConv, RowConv]]:
+        """All are written out together, since a GPU would wait for the launches of each."""
+        layers: list[Any] = [each for block in self for each in (block.first, block.second)]
+        dtype = product_dtype(self._precision, layers[0].bias.device)
+        is_fourier = isinstance(layers[0], FourierConv)
+        weights = (
+            weights_of(layers) if is_fourier else torch.stack([each.weight for each in layers])
+        )
+        biases = torch.stack([each.bias for each in layers])
+        convs = list(map(RowConv, weights.to(dtype).unbind(), biases.to(dtype).unbind()))
+        return zip(convs[::2], convs[1::2], strict=True)
+
     def forward(self, state: Tensor, cells: Cells) -> Tensor:
         if isinstance(cells, Floor) and self[0].norm is None:
             packed = self._packed or pack(list(self), self._precision == "bfloat16")
             if self._is_fixed and self._packed is None:
                 self._packed = packed
             return run_blocks(state, cells.edges, cells.bounds, packed)
-        is_dense = isinstance(cells, Grid) and isinstance(self[0].first, CellLayer)
-        for block, convs in zip(
-            self, self.dense_convs() if is_dense else repeat(None), strict=False
-        ):
-            state = block(state, cells, convs)
+        convs: Iterable[Any] = repeat(None)
+        if isinstance(cells, Grid) and isinstance(self[0].first, CellLayer):
+            convs = self.dense_convs()
+        elif type(cells) is FloorRows:
+            convs = self._row_convs()
+        for block, both in zip(self, convs, strict=False):
+            state = block(state, cells, both)
         return state
 
     def prepare_for_inference(self) -> None:
@@ -154,10 +169,18 @@ class ResidualNetwork(Network):
     def device(self) -> torch.device:
         return self.stem.weight.device
 
-    def cells_of(self, boards: Array | Tensor) -> Cells:
+    def prepare(self, boards: Array) -> Array | Encoded:
+        if self.stem.weight.is_cpu or self.has_memory:
+            return boards
+        check_boards(boards)
+        return encode_boards(boards, not self.config.pushes, self.config.inputs)
+
+    def cells_of(self, boards: Array | Encoded | Tensor) -> Cells:
         config = self.config
         if isinstance(boards, Tensor):
             return Grid(boards, config)
+        if isinstance(boards, Encoded):
+            return FloorRows(boards, self.device)
         check_boards(boards)
         if self.stem.weight.is_cpu:
             return Floor(boards, walks=not config.pushes, inputs=config.inputs)

@@ -11,7 +11,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, Self, TypeVar
@@ -29,6 +29,7 @@ class Executor:
     """Runs each task in this process, when its result is asked for."""
 
     workers = 1
+    _tasks_ahead = 64  # for each worker, in `map`
 
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
         """Start a task. Returns a function that waits for its result."""
@@ -39,7 +40,7 @@ class Executor:
         pending: deque[Callable[[], Result]] = deque()
         for task in tasks:
             pending.append(self.submit(function, task))
-            if len(pending) > 64 * (self.workers - 1):
+            if len(pending) > self._tasks_ahead * (self.workers - 1):
                 yield pending.popleft()()
         while pending:
             yield pending.popleft()()
@@ -52,6 +53,21 @@ class Executor:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class ThreadExecutor(Executor):
+    """For kernels, which release the GIL, whose results are too large to send or to pile up."""
+
+    _tasks_ahead = 1
+
+    def __init__(self, workers: int) -> None:
+        self.workers, self._pool = workers, ThreadPoolExecutor(workers)
+
+    def submit(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+        return self._pool.submit(function, *arguments).result
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
 
 
 def _start_worker() -> None:

@@ -125,7 +125,7 @@ class Batch:
         return tensor
 
 
-def forward_batch(network: Network, samples: dict[str, Array]) -> Batch:
-    """Run the network on single states."""
-    inputs = network.observe(samples["boards"])
+def forward_batch(network: Network, samples: dict[str, Array], prepared: Any = None) -> Batch:
+    """Run the network on single states, which it may have `prepared` already."""
+    inputs = network.prepare(samples["boards"]) if prepared is None else prepared
     return Batch(network, [inputs], [network.step(inputs, None, None)[0]], **samples)

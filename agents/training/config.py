@@ -352,7 +352,8 @@ class HardwareSettings:
     jobs: int = setting(
         1,
         "The number of processes that share the training, or 0 for one per CPU core. Only "
-        "`recurrent`, `imitation`, `exit` and `forecast` use more than one.",
+        "`recurrent`, `imitation`, `exit` and `forecast` use more than one. With `imitation` on a "
+        "GPU, they label the levels for one process that trains.",
         whole(0, 1024),
         first=True,
     )

@@ -101,6 +101,11 @@ class Trainer:
         self.rng, self.collector = stream(config.seed, Use.SAMPLING), Collector()
         self.steps, self.iterations, self.progress = 0, 0, 0.0
 
+    @classmethod
+    def prefers_workers(cls, config: Any) -> bool:
+        """Whether `jobs` should be workers that feed one learner, and not ranks."""
+        return False
+
     @property
     def network(self) -> Network:
         return self.learner.network

@@ -6,6 +6,7 @@ import pytest
 import torch
 
 from agents import solve_all, train
+from agents.algorithms import ImitationTrainer
 from agents.parallel.executors import open_executor
 from sokoban_env import SokobanError, load_levels
 
@@ -54,6 +55,27 @@ def test_a_killed_local_worker_loses_nothing(tmp_path):
         ]
         assert list(executor.map(eval, tasks)) == list(range(8))
     assert (tmp_path / "killed").exists()
+
+
+@pytest.mark.processes
+def test_workers_that_label_for_one_learner_give_the_model_of_one_process(tmp_path):
+    seen = []
+
+    class AsOnAGpu(ImitationTrainer):
+        @classmethod
+        def prefers_workers(cls, config):
+            return True
+
+        def losses(self, batch):
+            seen.append((self.group.size, self.collector.executor.workers))
+            return super().losses(batch)
+
+    settings = {name: value for name, value in SETTINGS.items() if "games" not in name}
+    settings |= {"levels_per_iteration": 60, "batch_size": 64}
+    alone = train("imitation", tmp_path / "alone", progress=False, settings=settings)
+    fed = train(AsOnAGpu, tmp_path / "fed", progress=False, settings=settings, jobs=2)
+    assert set(seen) == {(1, 2)}
+    torch.testing.assert_close(fed.weights, alone.weights, atol=0, rtol=0)
 
 
 @pytest.mark.processes

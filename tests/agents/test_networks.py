@@ -4,19 +4,30 @@ import numpy as np
 import pytest
 import torch
 
-from agents import Model, average_models, evaluate, load_model, solve, solve_all, storage
+from agents import (
+    Model,
+    average_models,
+    computed_planes,
+    evaluate,
+    load_model,
+    solve,
+    solve_all,
+    storage,
+)
 from agents.actions import successors
 from agents.algorithms.imitation.trainer import asymmetric_error
 from agents.models import PRETRAINED
 from agents.networks.building import build_network
 from agents.networks.config import NetworkConfig
 from agents.networks.cpu.threads import torch_threads
+from agents.networks.floor_rows import encode_boards
 from agents.search.guided.puct.searcher import halving_schedule
 from agents.search.solving import GUIDED_SOLVERS
 from agents.shipped import shipped_models
 from agents.training.optimizers import Muon
 from sokoban_cli.options import MODEL_HELP
 from sokoban_env import LevelError, LevelGenerator, SokobanError, load_levels
+from sokoban_env.observations import propositions
 from sokoban_env.sources.collection import LevelCollection
 from sokoban_env.symmetry import Augmentation
 from tests import reference
@@ -59,6 +70,32 @@ def test_training_keeps_the_residual_network_equivariant(actions, inputs, fourie
         model.predict(boards, listed), model.predict(change.boards, moved), strict=True
     ):
         np.testing.assert_allclose(plain, turned, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"inputs": "packing", "fourier": True, "normalised": True},
+        {"actions": "moves", "inputs": "raw", "repeats": 2},
+        {"architecture": "forecast"},
+    ],
+)
+def test_the_rows_for_a_gpu_give_the_outputs_and_gradients_of_dense_convolutions(settings):
+    config = NetworkConfig(channels=32, blocks=2, **settings)
+    network, found = trained_a_little(config), []
+    boards = np.pad(BOARDS, ((0, 0), (0, 2), (1, 0)))
+    shown = propositions(boards)
+    shown = computed_planes(shown, config.inputs) if config.sees_computed_planes else shown
+    for inputs in (
+        encode_boards(boards, not config.pushes, config.inputs),
+        torch.tensor(shown).float(),
+    ):
+        network.zero_grad()
+        heads = network(inputs)
+        outputs = [heads.policy, heads.value, heads.distance, heads.survival]
+        sum(each.sin().mean() for each in outputs).backward()
+        found.append(outputs + [each.grad for each in network.parameters()])
+    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-3)
 
 
 @pytest.mark.parametrize("config", CONFIGS, ids=lambda config: config.architecture)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from agents.algorithms.imitation.plans import PLAN_PUSHES
 from agents.models import Model
 from agents.networks.base import Network
 from agents.networks.config import NetworkConfig
-from agents.parallel.executors import Executor
+from agents.parallel.executors import Executor, ThreadExecutor
 from agents.parallel.ranks import ProcessGroup
 from agents.storage.logs import Row
 from agents.training.batch import Batch, forward_batch
@@ -99,7 +100,7 @@ class LabelledStates(Collector):
         return [buffer.take(config.batch_size, self.rng) for _ in range(count)]
 
     def batches(self, position: Position) -> Iterator[tuple[Batch, int]]:
-        size, pushes = self.config.batch_size, self.network_config.pushes
+        size = self.config.batch_size
         if (dataset := self.dataset) is None:
             minibatches = self._fresh_samples(position)
         else:
@@ -108,15 +109,24 @@ class LabelledStates(Collector):
         if budget := self.config.steps:  # so that every seed ends at the same step
             minibatches = minibatches[: -(-(budget - position.steps) // size)]
         replays, found = self.config.mistake_replay and dataset is None, []
-        for samples in minibatches:
-            if shape := self.network_config.shape:
-                samples = samples | {"boards": pad_boards(samples["boards"], shape)}
-            batch = forward_batch(self.network, shard_of(samples, pushes, self.group, self.rng))
+        for batch in self._forward(minibatches):
             if replays:
                 found.append(regrets(batch))
             yield batch, size
         if found:
             self._put_back(concatenate(minibatches), torch.stack(found).cpu().numpy())
+
+    def _forward(self, minibatches: list[Samples]) -> Iterator[Batch]:
+        """While an accelerator trains on one, threads compute the planes of the next."""
+        network, shape, shards = self.network, self.network_config.shape, []
+        for samples in minibatches:
+            if shape:
+                samples = samples | {"boards": pad_boards(samples["boards"], shape)}
+            shards.append(shard_of(samples, self.network_config.pushes, self.group, self.rng))
+        is_worth_it = network.device.type != "cpu" and self.network_config.sees_computed_planes
+        with ThreadExecutor(self.executor.workers + 1) if is_worth_it else Executor() as threads:
+            prepared = threads.map(network.prepare, (each["boards"] for each in shards))
+            yield from map(partial(forward_batch, network), shards, prepared)
 
     def _put_back(self, samples: Samples, own_regrets: Array) -> None:
         """`own_regrets` has a row for this rank's shard of each minibatch."""

@@ -13,6 +13,8 @@ from agents.algorithms.imitation.episodes import LabelledEpisodes
 from agents.algorithms.imitation.experts import UNKNOWN
 from agents.algorithms.imitation.plans import plan_loss
 from agents.algorithms.imitation.states import LabelledStates
+from agents.networks.building import check_device
+from agents.networks.config import ARCHITECTURES
 from agents.networks.layers import Layers
 from agents.networks.values import ByDistance
 from agents.training.batch import Batch, forward_batch
@@ -94,6 +96,14 @@ class ImitationTrainer(Trainer):
                 executor=resources.executor,
                 rng=self.rng,
             )
+
+    @classmethod
+    def prefers_workers(cls, config: ImitationConfig) -> bool:
+        """An accelerator trains on single states faster than many cores can label them."""
+        may_have_memory = (
+            ARCHITECTURES[config.network.architecture].memory or config.network.is_users
+        )
+        return check_device(config.device).type != "cpu" and not (may_have_memory or config.dataset)
 
     def check_wrappers(self) -> None:
         """Also refuse observations that depend on earlier steps, unless the network has memory."""

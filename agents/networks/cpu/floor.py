@@ -1,38 +1,27 @@
-"""A batch of boards as (1 + floor cells, channels) rows; `grid.Grid` explains each step."""
+"""`FloorRows` in compiled kernels, with the further steps that a memory or a forecast needs."""
 
 from typing import cast
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from agents.networks.cpu.floor_conv import find_edges, floor_conv
-from agents.networks.cpu.floor_graph import encode
 from agents.networks.cpu.pooling import AddBoards, LogSumExp, Pool
 from agents.networks.cpu.rows import Squash
+from agents.networks.floor_rows import FloorRows, encode_boards
 from sokoban_env.compiler.jit import Array
-from sokoban_env.rules import PLAYER
+
+_CPU = torch.device("cpu")
 
 
-class Floor:
+class Floor(FloorRows):
     def __init__(self, boards: Array, walks: bool, inputs: str) -> None:
-        self.graph = graph = encode(boards, walks, inputs)
+        super().__init__(encoded := encode_boards(boards, walks, inputs), _CPU)
+        self.graph = graph = encoded.graph
         self.bounds, self.edges = graph.bounds, find_edges(graph.taps, graph.owners)
-        self.features, self._shape = torch.from_numpy(graph.features), boards.shape
-        self._players = (graph.rows * (boards.reshape(graph.rows.shape) >= PLAYER)).max(1)
-
-    def linear(self, layer: nn.Module, values: Tensor) -> Tensor:
-        return cast(Tensor, layer(values))
-
-    norm = linear
 
     def conv(self, layer: nn.Linear, values: Tensor) -> Tensor:
         return floor_conv(values, self.edges, layer)
-
-    def mean(self, values: Tensor) -> Tensor:
-        sums = values.new_zeros(len(self.bounds), values.shape[1])
-        sums.index_add_(0, torch.from_numpy(self.graph.owners), values)
-        return sums[:-1] / torch.from_numpy(np.diff(self.bounds)[:, None])
 
     def mean_of_all(self, values: Tensor) -> Tensor:
         return values[1:].mean()
@@ -41,22 +30,8 @@ class Floor:
         return cast(Tensor, LogSumExp.run(values, self.bounds))
 
     def pool(self, state: Tensor) -> tuple[Tensor, Tensor]:
-        graph = self.graph.features, self._players, self.bounds
+        graph = self.graph.features, self._players.numpy(), self.bounds
         return cast(tuple[Tensor, Tensor], Pool.run(state, *graph))
-
-    def spread(self, values: Tensor) -> Tensor:
-        padded = nn.functional.pad(values, (0, 0, 0, 1))
-        return padded.index_select(0, torch.from_numpy(self.graph.owners))
-
-    def to_dense(self, values: Tensor) -> Tensor:
-        cells = values.index_select(0, torch.from_numpy(self.graph.rows.ravel()))
-        return cells.view(*self._shape, -1).permute(0, 3, 1, 2)
-
-    def to_rows(self, values: Tensor) -> Tensor:
-        return values[1:]
-
-    def from_rows(self, rows: Tensor) -> Tensor:
-        return nn.functional.pad(rows, (0, 0, 1, 0))
 
     def squash(self, values: Tensor) -> Tensor:
         return cast(Tensor, Squash.run(values))
