@@ -69,7 +69,10 @@ def ideas(arguments):
 
 
 def network(arguments):
-    """Seconds are CPU time. `--seconds 0` leaves out their rows, and `--sets` chooses columns."""
+    """Seconds are CPU time. `--seconds 0` leaves out their rows.
+
+    `--rows` and `--sets` choose parts of the table, so that several cores can share the work.
+    """
     from benchmarks.runs import cpu_minutes  # it loads torch, which `curve` would count as memory
 
     files, names = _SETS | TUNING, arguments.sets.split(",")
@@ -81,6 +84,7 @@ def network(arguments):
     runs = [("fess", None, short), ("fess", model, short)]
     if arguments.seconds:
         runs += [("fess", None, timed), ("fess", model, timed), ("auto", model, timed)]
+    runs = [each for at, each in enumerate(runs, 1) if str(at) in arguments.rows.split(",")]
     header("Search", "Limit", *names)
     with cpu_minutes():
         for algorithm, guide, limits in runs:
@@ -143,5 +147,6 @@ def soundness(_):
 if __name__ == "__main__":
     limits = {"seconds": 10.0, "states": 50_000}
     choices = {"idea": "", "model": "puzzles", "sets": ",".join(["XSokoban", *TUNING])}
+    choices |= {"rows": "1,2,3,4,5"}
     parts = curve, ideas, network, soundness
     run_parts(__doc__, *parts, **limits, **choices, pictures="docs/images")

@@ -59,9 +59,7 @@ GUIDED_SOLVERS = {
     "greedy-uct-star": "guided.mcts:greedy_uct_star",
     "puct": "guided.puct.playing:solve_together",
 }
-# Each is `function(board, budget, model) -> Outcome`, and takes one level at a time.
-ADVISED_SOLVERS = {"auto": "guided.auto:search", "fess": "guided.advised:fess"}
-TAKE_A_MODEL = ("policy", *ADVISED_SOLVERS, *GUIDED_SOLVERS)  # the policy is a rollout
+TAKE_A_MODEL = ("policy", "auto", "fess", *GUIDED_SOLVERS)
 ALGORITHMS = tuple(dict.fromkeys((*SOLVERS, *TAKE_A_MODEL)))
 _BATCH_LEVELS, _BATCH_CELLS = 100, 40_000
 _HUGE_LEVEL = 100_000  # boxes times cells
@@ -103,8 +101,8 @@ def _solve_alone(algorithm: str, options: SolverOptions, level: Level) -> Result
 def _solve_guided(
     algorithm: str, model: "Model", options: SolverOptions, boards: Sequence[Any]
 ) -> list[Result]:
-    if algorithm in ADVISED_SOLVERS:
-        solver = partial(_function(ADVISED_SOLVERS[algorithm]), model=model)
+    if algorithm == "fess":
+        solver = partial(_function("guided.advised:fess"), model=model)
         return [_run(solver, board, options) for board in boards]
     shape = max(len(board) for board in boards), max(board.shape[1] for board in boards)
     padded = [pad_boards(board, shape) for board in boards]
@@ -158,12 +156,10 @@ def level_batches(levels: Iterable[Level], size: int = _BATCH_LEVELS) -> Iterato
         yield batch
 
 
-def _search_after_play(
-    model: "Model", options: SolverOptions, level: Level, played: Result
-) -> Result:
+def _search_after_play(options: SolverOptions, level: Level, played: Result) -> Result:
     if (left := options_after_play(options, played)) is None:
         return played
-    (found,) = _solve_batch("auto", model, left, [level])
+    (found,) = _solve_batch("auto", None, left, [level])
     expansions, seconds = played.expansions + found.expansions, played.seconds + found.seconds
     return Result(found.status, found.solution, expansions, seconds, level)
 
@@ -176,7 +172,7 @@ def _play_then_search(
     batches, to_play = tee(level_batches(levels))
     for batch, results in zip(batches, executor.map(play, to_play), strict=True):
         searches = {
-            at: executor.submit(_search_after_play, model, options, batch[at], played)
+            at: executor.submit(_search_after_play, options, batch[at], played)
             for at, played in enumerate(results)
             if played.status == LIMIT
         }
@@ -233,7 +229,7 @@ def solve_all(
         if loaded and algorithm == "auto":
             yield from _play_then_search(executor, loaded, settings, each_level(levels))
             return
-        is_batched = loaded and algorithm not in ADVISED_SOLVERS
+        is_batched = loaded and algorithm != "fess"
         batches = level_batches(each_level(levels), _BATCH_LEVELS if is_batched else 1)
         for results in executor.map(work, batches):
             yield from results

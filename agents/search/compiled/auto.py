@@ -9,7 +9,7 @@ from agents.playing.results import LIMIT, SOLVED, UNSOLVABLE
 from agents.search.compiled.astar import AStar
 from agents.search.compiled.driving import run_search
 from agents.search.compiled.features.portfolio import FeatureSearch
-from agents.search.results import Budget, Outcome, Solver
+from agents.search.results import Budget, Outcome
 from sokoban_env.compiler.jit import Array
 from sokoban_env.exact import Advisor
 from sokoban_env.lurd import Playthrough
@@ -32,7 +32,7 @@ def _by_table(board: Array) -> Outcome:
     return Outcome(SOLVED, game.lurd, pushes) if game.solved else Outcome(UNSOLVABLE, None, 0)
 
 
-def auto(board: Array, budget: Budget, last_resort: Solver = fess) -> Outcome:
+def auto(board: Array, budget: Budget) -> Outcome:
     options, spent = budget.options, 0
     floor, boxes = int(np.count_nonzero(board)), int(np.count_nonzero(board & BOX))
     if floor * math.comb(floor, boxes) <= min(_TABLE_STATES, options.iterations or 2**62):
@@ -46,5 +46,5 @@ def auto(board: Array, budget: Budget, last_resort: Solver = fess) -> Outcome:
         spent = outcome.expansions
     if options.iterations:
         budget.options = replace(options, iterations=options.iterations - spent)
-    outcome = last_resort(board, budget)
+    outcome = fess(board, budget)
     return outcome._replace(expansions=spent + outcome.expansions)

@@ -1,17 +1,13 @@
-"""The default solver with a model: first its own play, and then the search of `compiled.auto`."""
+"""The limits of the default solver with a model: first its own play, and then `compiled.auto`.
+
+The model does not advise that search, since at ten seconds a level advice gains nothing.
+"""
 
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING
 
 from agents.playing.results import Result
-from agents.search.results import Budget, Outcome, SolverOptions
-from sokoban_env.compiler.jit import Array
+from agents.search.results import SolverOptions
 
-if TYPE_CHECKING:
-    from agents.models import Model
-
-ADVISES = True  # whether a model that chooses pushes also advises feature search
 _PLAYS_SHARE = 1 / 3  # the most of the time; play seldom needs it, and search gets what is left
 
 
@@ -25,12 +21,3 @@ def options_after_play(options: SolverOptions, played: Result) -> SolverOptions 
     iterations = options.iterations and options.iterations - played.expansions
     is_spent = any(left is not None and left <= 0 for left in (seconds, iterations))
     return None if is_spent else replace(options, time_limit=seconds, iterations=iterations)
-
-
-def search(board: Array, budget: Budget, model: "Model") -> Outcome:
-    from agents.search.compiled.auto import auto
-    from agents.search.guided.advised import fess
-
-    if ADVISES and model.config.pushes:
-        return auto(board, budget, partial(fess, model=model))
-    return auto(board, budget)
