@@ -22,7 +22,7 @@ def _row(name, model, **changes):
 
 
 def _train(arguments, name, **settings):
-    settings |= {"jobs": arguments.jobs}
+    settings |= {"jobs": arguments.jobs, "device": arguments.device, "validation_levels": 0}
     _row(name, trained(arguments, name, "imitation", settings, "puzzles")[0])
 
 
@@ -32,8 +32,9 @@ def train(arguments):
 
 def control(arguments):
     """The same start, inputs and number of states, from the other kinds of level alone."""
-    mix = preset_config("imitation", "puzzles").mix
-    _train(arguments, "no-warehouses", mix=[g for g in mix if g.get("style") != "warehouse"])
+    config = preset_config("imitation", "puzzles")
+    every = config.generator(), *config.mixed_generators()
+    _train(arguments, "no-warehouses", levels=[each for each in every if each.style != "warehouse"])
 
 
 def _trial(arguments, name, network, **settings):
@@ -79,4 +80,5 @@ def shipped(_):
 
 if __name__ == "__main__":
     header("Model", "States", "Microban I, of 155", "Microban III, of 101", "XSokoban, of 90")
-    run_parts(__doc__, train, control, shipped, passes, memory, jobs=2, out="runs/benchmarks")
+    options = {"jobs": 2, "device": "cpu", "out": "runs/benchmarks"}
+    run_parts(__doc__, train, control, shipped, passes, memory, **options)

@@ -1,40 +1,25 @@
-"""What a large board needs: `small-puzzles` trains on briefly, with one change at a time.
+"""What a large board needs: the preset `puzzles` trains briefly, with one change at a time.
 
 It is scored alone, in 3,000 moves, and only on tuning sets.
 """
 
 from pathlib import Path
 
-from agents import evaluate, load_model, preset_config
+from agents import evaluate, load_model
 from benchmarks.common import collection, header, row, run_parts
 from benchmarks.feature_search import TUNING
 from benchmarks.runs import trained
 from sokoban_env import LevelGenerator, load_levels, save_levels
 
-_PUZZLES = preset_config("imitation", "small-puzzles").generator()
-_SMALL = LevelGenerator(((8, 12), (8, 12)), (3, 5))
-
-
-def _style(sides, boxes, positions):
-    return LevelGenerator(sides, boxes, style="warehouse", total_positions=positions)
-
-
-_QUICK = _style(((13, 19), (13, 20)), (8, 22), 10_000)
-_LARGE = _style(((13, 19), (13, 20)), (8, 22), 20_000)
-_DENSE = _style(((12, 14), (12, 15)), (12, 20), 24_000)
-_TIGHT = _style(((9, 14), (9, 14)), (5, 14), 40_000)
-_MIXED = {"levels": [_QUICK, _PUZZLES, _QUICK, _PUZZLES, _SMALL]}
-_SHARED = {"start_from": "small-puzzles", "network.values": "closeness", "distance_weight": 0.002}
-_SHARED |= {"learning_rate": 7e-4, "levels_per_iteration": 100, "validation_levels": 0}
-_TANGLED = {"levels": [_LARGE, _PUZZLES, _TIGHT, _DENSE, _PUZZLES, _TIGHT, _SMALL]}
-_TANGLED |= {"network.inputs": "packing"}
+# Small steps, so that one core makes many of them.
+_SHORT = {"levels_per_iteration": 100, "batch_size": 256, "reuse": 1, "learning_rate": 7e-4}
 _ARMS = {
-    "no-warehouses": {"levels": [_PUZZLES, _PUZZLES, _SMALL]},
-    "mixed": _MIXED,
-    "dagger": _MIXED | {"method": "dagger", "expert.states_per_level": 16},
-    "packing": _MIXED | {"network.inputs": "packing"},
-    "tangled": _TANGLED,
-    "repeats": _MIXED | {"network.repeats": 2},
+    "control": {},
+    "no-start-share": {"start_share": 0.0},
+    "no-packing-planes": {"network.inputs": "routes"},
+    "no-plans": {"plan_weight": 0.0},
+    "dagger": {"method": "dagger", "expert.states_per_level": 16},
+    "repeats": {"network.repeats": 2},
 }
 
 
@@ -54,8 +39,8 @@ def trials(arguments):
     for arm in arguments.arms.split(","):
         model = load_model("small-puzzles")
         if arm != "start":
-            settings = _SHARED | _ARMS[arm] | {"minutes": arguments.minutes}
-            model = trained(arguments, arm, "imitation", settings, "small-puzzles")[0]
+            settings = _SHORT | _ARMS[arm] | {"minutes": arguments.minutes, "validation_levels": 0}
+            model = trained(arguments, arm, "imitation", settings, "puzzles")[0]
         scores = (evaluate(model, levels, max_moves=3000) for levels in sets)
         solved = (sum(result.solved for result in each.results) for each in scores)
         row(arm, f"{model.about['steps']:,}", *solved)

@@ -125,9 +125,8 @@ def new_config(
         keeps_pushes = preset.network.pushes and hasattr(preset, "clip_range")
         if not preset.network.is_users:
             implied["network"] = asdict(preset.network.for_module(keeps_pushes))
-    start = preset.network  # fits the preset's own start_from
     if settings.get("start_from"):
-        implied["network"] = asdict(start := load_model(settings["start_from"]).config)
+        implied["network"] = asdict(load_model(settings["start_from"]).config)
     if task is not None:
         for name in _THE_ENVS:
             if name in settings and (name, settings[name]) != ("split", ALL_SPLITS):
@@ -149,12 +148,18 @@ def new_config(
     config = with_changes(
         preset, {k: v for k, v in implied.items() if k not in settings} | settings
     )
-    for name in config.network.misfits(start) if config.start_from else ():
+    if (config.start_from, config.network) != (preset.start_from, preset.network):
+        _check_start(config)
+    return config
+
+
+def _check_start(config: TrainingConfig) -> None:
+    start = load_model(config.start_from).config if config.start_from else config.network
+    for name in config.network.misfits(start):
         raise SokobanError(
             f"network.{name} cannot be {getattr(config.network, name)!r} with start_from, whose "
             f"network has {getattr(start, name)!r}; set start_from=None to train a new network"
         )
-    return config
 
 
 def asked_for(

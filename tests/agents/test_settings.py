@@ -152,6 +152,7 @@ def test_a_preset_that_starts_from_a_model_and_mixes_levels_yields_to_what_is_as
     assert new_config(preset, {"seed": 1}).mix and not new_config(preset, {"boxes": 2}).mix
     with pytest.raises(SokobanError, match="channels cannot be 64 with start_from"):
         new_config(preset, {"network.channels": 64})
+    assert new_config(preset, {"network.inputs": "routes"}).network.inputs == "routes"
     assert new_config(preset, {"network.channels": 64, "start_from": None}).network.channels == 64
 
 

@@ -192,8 +192,11 @@ _PUZZLES = {
     name: getattr(_SMALL_PUZZLES, name) for name in ("style", "size", "boxes", "solution_pushes")
 }
 _DEFAULT_LEVELS = {"size": ((8, 12), (8, 12)), "boxes": (3, 5)}
-_WAREHOUSES: dict[str, Any] = {"style": "warehouse", "size": ((13, 19), (13, 20)), "boxes": (8, 22)}
-_EFFORT = {"total_positions": 10_000}
+_MORE_BOXES = _PUZZLES | {"size": ((10, 15), (10, 15)), "boxes": (6, 10)}
+_LARGE: dict[str, Any] = {"style": "warehouse", "size": ((13, 19), (13, 20)), "boxes": (8, 22)}
+_QUICK = _LARGE | {"total_positions": 10_000}
+_DENSE = _LARGE | {"size": ((12, 14), (12, 15)), "boxes": (12, 20), "total_positions": 24_000}
+_TIGHT = _LARGE | {"size": ((9, 14), (9, 14)), "boxes": (5, 14), "total_positions": 40_000}
 
 PRESETS = {
     "imitation": {
@@ -223,22 +226,32 @@ PRESETS = {
         "small-puzzles": _SMALL_PUZZLES,
         "puzzles": replace(
             _SMALL_PUZZLES,
-            **_WAREHOUSES,
-            generator_settings=_EFFORT,
+            **_LARGE,
+            generator_settings={"total_positions": 20_000},
             solution_pushes=None,
-            mix=(_PUZZLES, _WAREHOUSES | _EFFORT, _PUZZLES, _DEFAULT_LEVELS),
+            mix=(
+                _PUZZLES,
+                _QUICK,
+                _MORE_BOXES,
+                _DENSE,
+                _PUZZLES,
+                _TIGHT,
+                _PUZZLES,
+                _DEFAULT_LEVELS,
+            ),
             start_from="small-puzzles",
             start_share=0.5,
-            minutes=20,
+            steps=8_000_000,
             max_episode_steps=3000,
             validation_levels=20,
-            validation_steps=100_000,
-            network=replace(
-                _SMALL_PUZZLES.network, inputs="packing", values="closeness", precision="float32"
-            ),
-            levels_per_iteration=100,
+            validation_steps=2_000_000,
+            network=replace(_SMALL_PUZZLES.network, inputs="packing", values="closeness"),
+            expert=replace(_SMALL_PUZZLES.expert, states_per_level=120),
+            levels_per_iteration=800,
+            reuse=3,
+            batch_size=1024,
             distance_weight=0.002,
-            learning_rate=7e-4,
+            learning_rate=1e-3,
         ),
         "general": ImitationConfig(
             size=((7, 13), (7, 13)),
