@@ -1,6 +1,6 @@
 """The envs of a rollout, which take and give tensors; and those that run on the CPU."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
@@ -13,6 +13,14 @@ from agents.training.curriculum import RunCurriculum
 from sokoban_env.compiler.jit import Array
 from sokoban_env.observations import boards_of
 from sokoban_env.vector import SokobanVectorEnv
+
+
+class Endings(NamedTuple):
+    """Sums over the episodes that have ended."""
+
+    episodes: int = 0
+    solved: int = 0
+    steps: int = 0
 
 
 class Envs(Protocol):
@@ -36,8 +44,8 @@ class Envs(Protocol):
     def step(self, actions: Tensor, cut: Tensor) -> dict[str, Tensor]:
         """Act, and end the episodes in `cut` too. Returns what came of it, by a batch's names."""
 
-    def end_iteration(self) -> tuple[int, int, Row]:
-        """How many episodes were solved and how many ended, and further figures for the log."""
+    def end_iteration(self) -> tuple[Endings, Row]:
+        """The episodes since the last call, and further figures for the log."""
 
     def state(self) -> dict[str, Any] | None: ...
 
@@ -67,7 +75,7 @@ class HostEnvs:
             self._env.call("set_difficulty", None, retry)
         self.user_envs: list[Any] = getattr(self._env, "envs", [])
         self.starts = np.ones(count, bool)
-        self._ended = self._solved = 0
+        self._steps, self._endings = np.zeros(count, int), Endings()
 
     def start(self, seed: int) -> None:
         self._see(self._env.reset(seed=seed)[0])
@@ -89,18 +97,19 @@ class HostEnvs:
             "next_boards": self._boards_in(observations),
         }
         self.starts = ended = terminated | truncated | cut.cpu().numpy()
+        self._steps += 1
         if ended.any():
-            self._ended += int(ended.sum())
-            self._solved += int(infos["is_success"][ended].sum())
+            sums = ended.sum(), infos["is_success"][ended].sum(), self._steps[ended].sum()
+            self._endings, self._steps[ended] = Endings(*np.add(self._endings, sums).tolist()), 0
             observations = self._env.reset(options={"reset_mask": ended})[0]
         self._see(observations)
         outcome |= {"terminated": terminated, "ended": ended}
         return {name: self._network.tensor(column) for name, column in outcome.items()}
 
-    def end_iteration(self) -> tuple[int, int, Row]:
-        counts, self._solved, self._ended = (self._solved, self._ended), 0, 0
+    def end_iteration(self) -> tuple[Endings, Row]:
+        endings, self._endings = self._endings, Endings()
         self._curriculum.end_iteration(self._env)
-        return *counts, {}
+        return endings, {}
 
     def state(self) -> dict[str, Any] | None:
         """The episodes of a user's env cannot be stored, and start afresh."""
@@ -109,4 +118,4 @@ class HostEnvs:
     def restore(self, state: dict[str, Any]) -> None:
         self._env.resume(state["env"])
         self._see(self._env.boards)
-        self.starts = state["starts"]
+        self.starts, self._steps = state["starts"], np.array(self._env.get_attr("_elapsed_steps"))

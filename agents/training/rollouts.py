@@ -105,10 +105,9 @@ class Rollouts(Collector):
 
     def figures(self) -> Row:
         """How the iteration's episodes went, on all ranks."""
-        *counts, figures = self.envs.end_iteration()
-        solved, ended = np.sum(self._group.all_gather(counts), 0).tolist()
+        endings, figures = self.envs.end_iteration()
+        ended, solved, steps = np.sum(self._group.all_gather(endings), 0).tolist()
         if ended:
-            steps = UPDATES_AN_ITERATION * self.steps
             figures |= {"solve_rate": solved / ended, "episode_steps": steps / ended}
         return figures
 

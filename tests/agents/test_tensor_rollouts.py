@@ -66,6 +66,19 @@ def test_its_episodes_follow_the_rules_and_the_gate(source):
     assert len({board.tobytes() for board in steps["boards"][steps["starts"]]}) > 40
 
 
+@pytest.mark.parametrize("kind", [RecurrentTrainer, OnTensors])
+def test_the_log_has_the_mean_length_of_the_episodes_that_ended(kind):
+    trainer, ages = trainer_of(kind, levels=LEVELS), np.zeros(8, int)
+    for _ in range(2):
+        lengths = []
+        for _ in range(10):
+            for ended in trainer.next_batch().arrays["ended"].reshape(-1, 8):
+                ages += 1
+                lengths += ages[ended].tolist()
+                ages[ended] = 0
+        assert trainer.collector.figures()["episode_steps"] == pytest.approx(np.mean(lengths))
+
+
 def test_its_replay_weighs_levels_as_the_teacher_on_the_host_does():
     boards = np.unique(np.stack([level.board for level in LEVELS]), axis=0)[:16]
     pool, feed = DevicePool(boards, REPLAY, torch.device("cpu")), make_feed(REPLAY, levels=boards)

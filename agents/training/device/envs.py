@@ -12,6 +12,7 @@ from agents.storage.logs import Row
 from agents.task.task import Task
 from agents.training.curriculum import RunCurriculum
 from agents.training.device.levels import Episodes, levels_on
+from agents.training.envs import Endings
 from agents.training.levels import TrainingLevels
 from sokoban_env import functional
 from sokoban_env.rewards import Scorer
@@ -92,12 +93,13 @@ class DeviceEnvs:
             "ended": ended,
         }
 
-    def end_iteration(self) -> tuple[int, int, Row]:
+    def end_iteration(self) -> tuple[Endings, Row]:
         log = Episodes(*(column.flatten() for column in self._log))
-        solved, ended = torch.stack([(log.solved & log.ended).sum(), log.ended.sum()]).tolist()
+        sums = [(column * log.ended).sum() for column in (log.ended, log.solved, log.steps)]
+        endings = Endings(*torch.stack(sums).tolist())
         figures = self._levels.end_iteration(log, self._now.tickets)
         self._log.ended.zero_()
-        return solved, ended, figures
+        return endings, figures
 
     def state(self) -> dict[str, Any]:
         return {"boards": self._boards, "now": [*self._now], "levels": self._levels.state()}
