@@ -10,7 +10,8 @@ import numpy as np
 import typer
 
 import agents
-from agents.search.solving import GUIDED_SOLVERS, SOLVERS, solve
+from agents.search.running import GUIDED_SOLVERS, SOLVERS
+from agents.search.solving import solve
 from agents.shipped import shipped_models
 from sokoban_cli.options import tell
 from sokoban_env import LevelGenerator, load_levels, save_levels

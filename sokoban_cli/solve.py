@@ -11,7 +11,8 @@ import agents
 from agents.playing.results import SOLVED, Result
 from agents.progress import progress_bar
 from agents.search.results import HEURISTICS
-from agents.search.solving import ALGORITHMS, solve_all
+from agents.search.running import ALGORITHMS
+from agents.search.solving import solve_all
 from sokoban_cli import options
 from sokoban_cli.solution_file import SolutionFile, solver_name
 from sokoban_env.errors import SokobanError

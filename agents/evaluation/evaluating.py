@@ -15,7 +15,8 @@ from agents.playing.episodes import Episode
 from agents.playing.options import PlayOptions
 from agents.playing.rollout import play_batch, rollout
 from agents.search.results import SolverOptions
-from agents.search.solving import level_batches, solve_all
+from agents.search.running import level_batches
+from agents.search.solving import solve_all
 from agents.search.tuning import tuning_of
 from agents.task.interface import MakeEnv
 from sokoban_env.errors import SokobanError

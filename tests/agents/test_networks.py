@@ -22,7 +22,7 @@ from agents.networks.config import NetworkConfig
 from agents.networks.cpu.threads import torch_threads
 from agents.networks.floor_rows import encode_boards
 from agents.search.guided.puct.searcher import halving_schedule
-from agents.search.solving import GUIDED_SOLVERS
+from agents.search.running import GUIDED_SOLVERS
 from agents.shipped import shipped_models
 from agents.training.optimizers import Muon
 from sokoban_cli.options import MODEL_HELP

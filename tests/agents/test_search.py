@@ -15,7 +15,7 @@ from agents.search.compiled.shortening import reordered
 from agents.search.compiled.space import new_space
 from agents.search.compiled.store import Arena
 from agents.search.hints import Hints
-from agents.search.solving import SOLVERS
+from agents.search.running import SOLVERS
 from sokoban_env import ExactTable, Level, LevelGenerator, SokobanError, load_levels
 from sokoban_env.exact import TableTooLarge
 from sokoban_env.kernels.assignment import manhattan_matching, new_assignment

@@ -7,7 +7,7 @@ from agents.actions import successors
 from agents.search.guided import advised
 from agents.search.guided.advised import AdvisedSearch
 from agents.search.results import Budget, SolverOptions
-from agents.search.solving import GUIDED_SOLVERS
+from agents.search.running import GUIDED_SOLVERS
 from sokoban_env import ExactTable, Level, LevelGenerator, SokobanError, load_levels
 from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.rules import BOX, GOAL

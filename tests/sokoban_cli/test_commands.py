@@ -11,6 +11,7 @@ from importlib.util import find_spec
 import pytest
 from PIL import Image
 
+from agents.search import running
 from sokoban_cli.main import main
 from sokoban_env import LevelGenerator, load_levels, save_levels
 from tests import reference
@@ -118,9 +119,9 @@ def test_solve_prints_one_object_a_level(sokoban):
 
 
 def test_solve_saves_as_it_goes_and_goes_on_from_there(sokoban, monkeypatch, tmp_path):
-    solving, levels = sys.modules["agents.search.solving"], list(load_levels("starter")[:5])
+    levels = list(load_levels("starter")[:5])
     save_levels(levels, "five.xsb")
-    solve_alone, asked = solving._solve_alone, []
+    solve_alone, asked = running._solve_alone, []
 
     def interrupted(algorithm, options, level):
         asked.append(levels.index(level))
@@ -129,13 +130,13 @@ def test_solve_saves_as_it_goes_and_goes_on_from_there(sokoban, monkeypatch, tmp
             raise KeyboardInterrupt
         return solve_alone(algorithm, options, level)
 
-    monkeypatch.setattr(solving, "_solve_alone", interrupted)
+    monkeypatch.setattr(running, "_solve_alone", interrupted)
     assert sokoban("solve five.xsb --out out.sok")[0] == 130
     path = tmp_path / "out.sok"
     path.write_text(path.read_text(), "utf-8-sig", newline="\r\n")
     status, out, _ = sokoban("solve five.xsb --out out.sok --json")
     assert (status, len(out.splitlines()), asked) == (0, 5, [0, 1, 2, 2, 3, 4])
-    monkeypatch.setattr(solving, "_solve_alone", solve_alone)
+    monkeypatch.setattr(running, "_solve_alone", solve_alone)
     assert sokoban("solve mixed.xsb --out out.sok")[0] == 1
     saved = load_levels("out.sok")
     assert (len(saved), list(saved[:5])) == (8, levels)
