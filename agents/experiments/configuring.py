@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.models import load_model
-from agents.networks.config import ARCHITECTURES
+from agents.networks.config import ARCHITECTURES, NetworkConfig
 from agents.settings import with_changes
 from agents.task.probing import ACTIONS
 from agents.task.task import Task
@@ -125,8 +125,9 @@ def new_config(
         keeps_pushes = preset.network.pushes and hasattr(preset, "clip_range")
         if not preset.network.is_users:
             implied["network"] = asdict(preset.network.for_module(keeps_pushes))
-    if settings.get("start_from"):
-        implied["network"] = asdict(load_model(settings["start_from"]).config)
+    start = load_model(settings["start_from"]).config if settings.get("start_from") else None
+    if start:
+        implied["network"] = asdict(start)
     if task is not None:
         for name in _THE_ENVS:
             if name in settings and (name, settings[name]) != ("split", ALL_SPLITS):
@@ -148,16 +149,15 @@ def new_config(
     config = with_changes(
         preset, {k: v for k, v in implied.items() if k not in settings} | settings
     )
-    if (config.start_from, config.network) != (preset.start_from, preset.network):
-        _check_start(config)
+    if config.start_from and (start or config.network != preset.network):
+        _check_fit(config.network, start or load_model(config.start_from).config)
     return config
 
 
-def _check_start(config: TrainingConfig) -> None:
-    start = load_model(config.start_from).config if config.start_from else config.network
-    for name in config.network.misfits(start):
+def _check_fit(network: NetworkConfig, start: NetworkConfig) -> None:
+    for name in network.misfits(start):
         raise SokobanError(
-            f"network.{name} cannot be {getattr(config.network, name)!r} with start_from, whose "
+            f"network.{name} cannot be {getattr(network, name)!r} with start_from, whose "
             f"network has {getattr(start, name)!r}; set start_from=None to train a new network"
         )
 

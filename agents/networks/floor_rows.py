@@ -13,10 +13,11 @@ from torch import Tensor, nn
 from agents.networks.constants import Constant
 from agents.networks.cpu.floor_graph import BOX_FEATURE, FloorGraph, encode
 from agents.networks.cpu.pooling import BOX_SHARE
+from agents.networks.fourier import OPPOSITE_TAPS
 from sokoban_env.compiler.jit import Array
 from sokoban_env.rules import PLAYER
 
-_OPPOSITE_TAPS = Constant(torch.tensor([2, 3, 0, 1, 4], device="cpu"))
+_OPPOSITE_TAPS = Constant(torch.tensor(OPPOSITE_TAPS, device="cpu"))
 
 
 class Encoded(NamedTuple):

@@ -21,6 +21,7 @@ from sokoban_env.compiler.jit import Array
 from sokoban_env.symmetry import DIRECTION_MAPS
 
 TAP_MAPS = np.column_stack([DIRECTION_MAPS, np.full(8, 4)])
+OPPOSITE_TAPS = [2, 3, 0, 1, 4]
 _BUTTERFLIES = (0, 2), (4, 6), (0, 4), (2, 6), (1, 3), (5, 7), (1, 5), (7, 3), (0, 1), (4, 5)
 _COMPONENTS = 0, 1, 4, 5, 2, 3, 7, 6  # where the butterflies leave each
 _Operation = Callable[[Any, Any], Any]
@@ -55,7 +56,7 @@ def _dense_patterns() -> Array:
 
 _PATTERNS = torch.tensor(_dense_patterns(), dtype=torch.float32, device="cpu")
 # From a layer's parts to those of the layer that carries its gradient backwards.
-_TURN = torch.einsum("athg,btgh->ab", _PATTERNS, _PATTERNS[:, [2, 3, 0, 1, 4]])
+_TURN = torch.einsum("athg,btgh->ab", _PATTERNS, _PATTERNS[:, OPPOSITE_TAPS])
 _TURN /= _PATTERNS.square().sum((1, 2, 3))[:, None]
 # So that the stored numbers are as large as the dense ones, and Muon's steps are too.
 _SCALES = Constant(_PATTERNS.new_tensor([8**-0.5] * 20 + [0.5] * 20)[:, None, None])

@@ -21,6 +21,11 @@ from sokoban_env.rules import (
 )
 
 
+def push_targets(pushes: Array, width: int) -> Array:
+    """The cell to which each push takes its box."""
+    return np.asarray((pushes >> 2) + np.array([-width, 1, width, -1])[pushes & 3])
+
+
 @inner
 def walking_distances(region: Region, cells: Array, width: int, start: int, steps: Array) -> int:
     """Flood from `start`, and set `steps` on the cells reached. Returns how many there are."""

@@ -17,9 +17,9 @@ from sokoban_env.generation.warehouse.hauls import (
     new_yard,
     play_hauls,
     player_of,
-    push_targets,
 )
 from sokoban_env.kernels.box_paths import UNREACHABLE, add_stance, clear_paths, find_blocks, spread
+from sokoban_env.kernels.pushes import push_targets
 from sokoban_env.rules import BOX, copy_into, is_legal_push, offset, reach, reached, survey
 
 # A later haul is brought forward; or only its box is; or only its end is.

@@ -33,9 +33,9 @@ from sokoban_env.compiler.jit import Array
 from sokoban_env.deadlocks.quick import are_dead
 from sokoban_env.deadlocks.squares import load_maze
 from sokoban_env.exact import ExactTable, TableTooLarge
-from sokoban_env.generation.warehouse.hauls import push_targets
 from sokoban_env.kernels.backward import DEAD
 from sokoban_env.kernels.prng import draw_seeds
+from sokoban_env.kernels.pushes import push_targets
 from sokoban_env.level import Level
 from sokoban_env.lurd import actions_of
 from sokoban_env.rules import BOX

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import tee
 from typing import Any
 
 import numpy as np
@@ -116,16 +117,17 @@ class LabelledStates(Collector):
         if found:
             self._put_back(concatenate(minibatches), torch.stack(found).cpu().numpy())
 
+    def _own_part(self, samples: Samples) -> Samples:
+        if shape := self.network_config.shape:
+            samples = samples | {"boards": pad_boards(samples["boards"], shape)}
+        return shard_of(samples, self.network_config.pushes, self.group, self.rng)
+
     def _forward(self, minibatches: list[Samples]) -> Iterator[Batch]:
         """While an accelerator trains on one, threads compute the planes of the next."""
-        network, shape, shards = self.network, self.network_config.shape, []
-        for samples in minibatches:
-            if shape:
-                samples = samples | {"boards": pad_boards(samples["boards"], shape)}
-            shards.append(shard_of(samples, self.network_config.pushes, self.group, self.rng))
+        network, (shards, ahead) = self.network, tee(map(self._own_part, minibatches))
         is_worth_it = network.device.type != "cpu" and self.network_config.sees_computed_planes
         with ThreadExecutor(self.executor.workers + 1) if is_worth_it else Executor() as threads:
-            prepared = threads.map(network.prepare, (each["boards"] for each in shards))
+            prepared = threads.map(network.prepare, (each["boards"] for each in ahead))
             yield from map(partial(forward_batch, network), shards, prepared)
 
     def _put_back(self, samples: Samples, own_regrets: Array) -> None:

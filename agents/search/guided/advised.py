@@ -21,7 +21,7 @@ from agents.search.compiled.space import board_of
 from agents.search.compiled.store import NONE, PAYLOAD, RUNNING
 from agents.search.results import Budget, Outcome
 from sokoban_env.compiler.jit import Array
-from sokoban_env.generation.warehouse.hauls import push_targets
+from sokoban_env.kernels.pushes import push_targets
 from sokoban_env.lurd import Playthrough
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from sokoban_env.errors import GenerationError
 from sokoban_env.generation.by_distance import MOVES_A_PUSH, Aim
 from sokoban_env.generation.default_style import Recipe
 from sokoban_env.generation.warehouse.floor_plan import new_site
-from sokoban_env.generation.warehouse.hauls import new_yard, push_targets, write_pushes
+from sokoban_env.generation.warehouse.hauls import new_yard, write_pushes
 from sokoban_env.generation.warehouse.packing import measure_packing
 from sokoban_env.generation.warehouse.probe import new_probe
 from sokoban_env.generation.warehouse.unpacking import CLEAR_OF_GOALS, Round, new_beam, play_round
@@ -18,6 +18,7 @@ from sokoban_env.generation.warehouse.winding import Brief, make_room
 from sokoban_env.kernels.backward import LONGEST
 from sokoban_env.kernels.box_paths import UNREACHABLE
 from sokoban_env.kernels.prng import draw_seeds
+from sokoban_env.kernels.pushes import push_targets
 from sokoban_env.lurd import Playthrough, actions_of, to_lurd
 from sokoban_env.rules import BOX, FLOOR, GOAL, PLAYER, reach
 

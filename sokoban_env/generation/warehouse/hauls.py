@@ -5,8 +5,6 @@ It is stored as the cell where the box starts, and the stance in which it ends (
 
 from typing import NamedTuple
 
-import numpy as np
-
 from sokoban_env.compiler.jit import Array, inline, inner, kernel, signed
 from sokoban_env.kernels.box_paths import (
     UNREACHABLE,
@@ -32,11 +30,6 @@ class Yard(NamedTuple):
 
 def new_yard(shape: tuple[int, int]) -> Yard:
     return Yard(shape[1], new_box_paths(shape[0] * shape[1]), new_region(shape[0] * shape[1]))
-
-
-def push_targets(pushes: Array, width: int) -> Array:
-    """The cell to which each push takes its box."""
-    return np.asarray((pushes >> 2) + np.array([-width, 1, width, -1])[pushes & 3])
 
 
 @inline
