@@ -31,9 +31,9 @@ def from_data(kind: type[Config], data: Any) -> Config:
 
 
 def _no_such_setting(name: str, data: dict[str, Any]) -> SokobanError:
-    dotted = [f"{key}.{part}" for key, of in data.items() if isinstance(of, dict) for part in of]
-    by_last_part = {each.rpartition(".")[2]: each for each in (*dotted, *data)}
-    known = by_last_part | {each: each for each in dotted}
+    inner = [f"{key}.{part}" for key, of in data.items() if isinstance(of, dict) for part in of]
+    by_last_part = {each.rpartition(".")[2]: each for each in (*inner, *data)}
+    known = by_last_part | {each: each for each in inner}
     nearest = difflib.get_close_matches(name, known, 1)
     hint = f"did you mean {known[nearest[0]]}?" if nearest else "--show lists them all"
     return SokobanError(f"there is no setting {name}; {hint}")
@@ -77,6 +77,24 @@ def unused_settings(config: Any, run: Any) -> dict[str, str]:
     """The settings that would have no effect in a run, each with the reason, from every group."""
     found = (each for method in _own_methods(config, "unused") for each in method(config, run))
     return {name: reason for names, reason in found for name in names.split()}
+
+
+def _changes_part_of(group: Any, name: str, value: Any) -> bool:
+    if not (isinstance(value, dict) and is_dataclass(group)):
+        return False
+    # A curriculum of another kind is known by its `kind`, or by its other fields.
+    return name != "curriculum" or value.keys() <= vars(group).keys() - {"kind"}
+
+
+def dotted(changes: Mapping[str, Any], config: Any) -> dict[str, Any]:
+    """A dict with some fields of one of the config's groups changes only those."""
+    result: dict[str, Any] = {}
+    for name, value in changes.items():
+        if _changes_part_of(getattr(config, name, None), name, value):
+            result |= {f"{name}.{inner}": each for inner, each in value.items()}
+        else:
+            result[name] = value
+    return result
 
 
 def with_changes(config: Config, changes: Mapping[str, Any]) -> Config:

@@ -2,12 +2,12 @@
 
 import json
 import tomllib
-from dataclasses import is_dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.experiments.resuming import after_moving
-from agents.settings import from_data
+from agents.settings import dotted, from_data
 from agents.storage.runs import CONFIG_FILE, RunRecord, parse_run
 from agents.training.config import TrainingConfig
 from sokoban_env.errors import SokobanError
@@ -56,13 +56,6 @@ def read_config_file(source: PathLike, algorithm: str, preset: TrainingConfig) -
         if record and record.finished and not run.steps:  # another machine takes as many steps
             run = replace(run, steps=record.steps)
         return ConfigFile(run, record, {})
-    changes: dict[str, Any] = {}
-    for name, value in content.items():
-        group = getattr(preset, name, None)
-        is_other_kind = name == "curriculum" and isinstance(value, dict) and "kind" in value
-        if isinstance(value, dict) and is_dataclass(group) and not is_other_kind:
-            changes |= {f"{name}.{inner}": each for inner, each in value.items()}
-        else:
-            is_path = name in ("levels", "exclude", "dataset", "start_from")
-            changes[name] = _beside(path, value) if is_path else value
-    return ConfigFile(None, None, changes)
+    for name in {"levels", "exclude", "dataset", "start_from"} & content.keys():
+        content[name] = _beside(path, content[name])
+    return ConfigFile(None, None, dotted(content, preset))

@@ -14,7 +14,7 @@ from agents.experiments.resuming import (
     stored_validation,
 )
 from agents.models import MODEL_FILE, load_model
-from agents.settings import with_changes
+from agents.settings import dotted, with_changes
 from agents.storage.runs import RunRecord, has_checkpoint, read_run_record
 from agents.task.task import Task
 from agents.training.config import TrainingConfig
@@ -45,6 +45,7 @@ def new_plan(
 ) -> Plan:
     base, digest = preset_config(algorithm, preset or "default"), None
     run, record, changes = read_config_file(file, algorithm, base) if file else (None, None, {})
+    settings = dotted(settings, run or base)
     if run is None:
         if "minutes" in settings:
             changes.pop("steps", None)

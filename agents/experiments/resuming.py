@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.experiments.configuring import plain_settings
 from agents.models import MODEL_FILE
-from agents.settings import from_data, with_changes
+from agents.settings import dotted, from_data, with_changes
 from agents.storage.runs import (
     VALIDATION_FILE,
     RunRecord,
@@ -105,7 +105,7 @@ def resumed_config(
     check_same_code(config, out, settings, task, has_module)
     if "teacher" in settings and not config.teacher:
         raise SokobanError(f"{out} began without a teacher as curriculum=; leave it out")
-    changed = with_changes(config, plain_settings(settings))
+    changed = with_changes(config, plain_settings(dotted(settings, config)))
     if isinstance(changed.curriculum, Curriculum) and isinstance(config.curriculum, Curriculum):
         as_begun = replace(changed.curriculum, per_stage=config.curriculum.per_stage)
         changed = replace(changed, curriculum=as_begun)

@@ -105,8 +105,8 @@ def train(
         progress: whether to show a progress bar.
         settings: a dict of the settings to change, such as `minutes`, `steps`, `seed`, `size`,
             `boxes`, `levels`, `exclude`, `solution_moves`, `split` and `jobs`. A dotted name such
-            as "network.channels" changes one field of a group. Each algorithm's page lists its
-            settings.
+            as "network.channels" changes one field of a group, and so does a dict of some fields.
+            Each algorithm's page lists its settings.
         env: a function that returns a new environment, with any wrappers. That environment decides
             the levels, the board size, the step limit, whether actions are moves or pushes, the
             wrappers and, for algorithms that learn from reward, the reward.

@@ -1,6 +1,7 @@
 """Every setting takes effect, or is refused with the reason."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -154,6 +155,15 @@ def test_a_preset_that_starts_from_a_model_and_mixes_levels_yields_to_what_is_as
         new_config(preset, {"network.channels": 64})
     assert new_config(preset, {"network.inputs": "routes"}).network.inputs == "routes"
     assert new_config(preset, {"network.channels": 64, "start_from": None}).network.channels == 64
+
+
+def test_a_dict_of_some_fields_keeps_the_presets_others_also_on_resuming(tmp_path):
+    settings = {"network": {"equivariant": False}, "size": (6, 6), "boxes": 1, "progress": False}
+    expected = replace(preset_config("ppo").network, equivariant=False, values="return")
+    assert train("ppo", tmp_path, steps=1, validation_levels=0, **settings).config == expected
+    assert train("ppo", tmp_path, resume=True, **settings).config == expected
+    with pytest.raises(SokobanError, match=r"did you mean network\.channels"):
+        train("ppo", tmp_path / "other", network={"chanels": 8})
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn", "imitation", "exit", "recurrent"])
