@@ -45,7 +45,8 @@ def _as_csv(rows: list[Row], columns: list[str]) -> str:
 
 
 def _rounded(row: Row) -> Row:
-    return {name: round(value, 5) for name, value in row.items()}
+    """A small loss or rate keeps five digits, so that it does not read as 0."""
+    return {k: float(f"{v:.5g}") if 0 < abs(v) < 0.1 else round(v, 5) for k, v in row.items()}
 
 
 def _thinned(rows: list[Row]) -> list[Row]:

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from agents import read_history, storage, train
+from agents.algorithms import RecurrentTrainer
 from sokoban_env import LevelGenerator, SokobanError
 
 TINY = {"network.channels": 16, "network.blocks": 1, "validation_levels": 0}
@@ -81,9 +82,15 @@ def test_the_curriculum_of_a_users_env_is_honoured(wrap, tmp_path):
     def make_env():
         return wrap(gym.make("Sokoban-v0", levels=LEVELS, curriculum=OneLevel()))
 
-    run("recurrent", tmp_path, env=make_env, settings=TINY, envs=8, steps=1)
-    last = read_history(tmp_path)[-1]
-    assert last["curriculum_heard"] == round(last["steps"] / last["episode_steps"])
+    endings = []
+
+    class Counting(RecurrentTrainer):
+        def losses(self, batch):
+            endings.append(int(batch.ended.sum()))
+            return super().losses(batch)
+
+    run(Counting, tmp_path, env=make_env, settings=TINY, envs=8, steps=1)
+    assert read_history(tmp_path)[-1]["curriculum_heard"] == sum(endings) > 0
     with pytest.raises(SokobanError, match="curriculum of its own"):
         run("recurrent", tmp_path / "other", env=make_env, curriculum="adaptive")
 

@@ -15,7 +15,7 @@ from agents.algorithms.imitation.datasets import build_dataset, load_dataset
 from agents.algorithms.imitation.experts import ExpertConfig
 from agents.evaluation.scores import wilson_interval
 from agents.settings import with_changes
-from agents.storage.logs import read_history
+from agents.storage.logs import Log, read_history
 from agents.storage.runs import Run
 from sokoban_env import Level, LevelGenerator, SokobanError
 from tests import reference
@@ -273,3 +273,11 @@ def test_wilson_intervals():
         assert abs(81 / 263 - bound) == pytest.approx(
             1.96 * (bound * (1 - bound) / 263) ** 0.5, rel=1e-3
         )
+
+
+def test_the_log_keeps_small_values_and_large_counts(tmp_path):
+    log, row = Log(tmp_path), {"steps": 123_456_789, "minutes": 1.5, "own_loss": 1.2345e-9}
+    log.add(row)
+    log.write()
+    log.close()
+    assert read_history(tmp_path) == [row]
