@@ -34,6 +34,7 @@ def _as_text(number: int, level: Level, result: Result) -> str:
     line = f"{options.caption_of(number, level)}: {result.status}"
     if result.solution is not None:
         line += f" in {length_of(result.solution)}"
+        line += ", by the model alone" if result.is_played else ""
     unit = noun_for(result.expansions, "expansion")
     line += f" ({result.expansions:,} {unit}, {result.seconds:.3f} s)"
     return f"{line}\n{result.solution}" if result.solution else line

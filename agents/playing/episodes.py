@@ -56,4 +56,4 @@ class Episode:
     def result(self) -> Result:
         """Return the attempt as a `Result`, whose status is "solved" or else "limit"."""
         status, solution = (SOLVED, self.moves) if self.solved else (LIMIT, None)
-        return Result(status, solution, self.decisions, self.seconds, self.level)
+        return Result(status, solution, self.decisions, self.seconds, self.level, is_played=True)

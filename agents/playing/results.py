@@ -1,6 +1,6 @@
 """How an attempt at a level ended, whether it was played or searched."""
 
-from dataclasses import InitVar, dataclass
+from dataclasses import InitVar, dataclass, field
 
 from sokoban_env.level import Level
 from sokoban_env.lurd import count_pushes
@@ -23,6 +23,7 @@ class Result:
             expanded, and for a policy it is the number of decisions.
         seconds: the time spent on the level.
         level: the `Level`, or None. It is kept for pictures, and `dataclasses.asdict` omits it.
+        is_played: whether the result is that of an agent's own play, with no search after it.
     """
 
     status: str
@@ -30,6 +31,7 @@ class Result:
     expansions: int = 0
     seconds: float = 0.0
     level: InitVar[Level | None] = None
+    is_played: bool = field(default=False, compare=False)
 
     def __post_init__(self, level: Level | None) -> None:
         vars(self)["level"] = level

@@ -286,6 +286,7 @@ def test_levels_and_results_show_as_pictures_and_stay_plain_data():
         "solution",
         "expansions",
         "seconds",
+        "is_played",
     }
 
 

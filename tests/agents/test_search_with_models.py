@@ -32,6 +32,7 @@ def test_the_default_search_keeps_the_models_solutions_and_finds_the_rest(name):
     for level, played, found in zip(levels, alone, searched, strict=True):
         assert reference.solves(level, found.solution) and found.level == level
         assert not played.solved or played.solution == found.solution
+        assert found.is_played == played.solved
 
 
 def test_search_takes_over_from_play_within_the_same_limits():

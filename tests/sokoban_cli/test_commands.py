@@ -154,6 +154,8 @@ def test_solve_never_rewrites_a_file_of_the_users(sokoban, tmp_path):
 
 @needs_torch
 def test_solve_eval_and_watch_with_a_model(sokoban):
+    assert "by the model alone" in sokoban("solve starter --level 3 --model general")[1]
+    assert "by the model alone" not in sokoban("solve starter --level 3")[1]
     status, out, _ = sokoban("solve starter --level 3 --algorithm policy --model general --json")
     assert (status, reference.solves(load_levels("starter")[2], json.loads(out)["solution"])) == (
         0,
