@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, fields, is_dataclass
 from operator import attrgetter
@@ -15,16 +16,26 @@ Unused = Iterator[tuple[str, str]]  # names apart by spaces, and why they have n
 STRICT = {"extra": "forbid", "allow_inf_nan": False}  # a dataclass's `__pydantic_config__`
 
 
+def _keys_along(place: tuple[Any, ...], data: Any) -> Iterator[str]:
+    """Pydantic's place of a fault also has the names of types, which are no part of a setting's."""
+    for part in place:
+        if isinstance(data, dict) and part in data:
+            data = data[part]
+            yield str(part)
+
+
 def from_data(kind: type[Config], data: Any) -> Config:
     from pydantic import TypeAdapter, ValidationError
 
     try:
         return TypeAdapter(kind).validate_python(data)
     except ValidationError as error:
-        first = error.errors()[0]
+        # Each kind of curriculum reports its own faults. The kind that was meant has the fewest.
+        counts = Counter(each["loc"][:2] for each in error.errors())
+        first = min(error.errors(), key=lambda each: counts[each["loc"][:2]])
         if isinstance(cause := first.get("ctx", {}).get("error"), SokobanError):
             raise cause from None
-        name = ".".join(map(str, first["loc"][:2]))
+        name = ".".join(_keys_along(first["loc"], data))
         if first["type"] == "unexpected_keyword_argument":
             raise SokobanError(f"there is no setting {name}") from None
         raise SokobanError(f"setting {name}: {first['msg']}, not {first['input']!r}") from None

@@ -86,6 +86,8 @@ def test_each_setting_is_read_in_a_run_or_is_refused_there(
         ),
         ("a2c", {"batch_size": 7}, "batch_size has no effect where a2c"),
         ("dqn", {"jobs": 2}, "jobs has no effect in dqn"),
+        ("ppo", {"curriculum.fraction": ""}, "curriculum.fraction: Input should be a valid number"),
+        ("ppo", {"curriculum.target": 7}, "target must"),
         ("dqn", {"temperature": 1}, "temperature has no effect with exploration=epsilon"),
         (
             "imitation",
