@@ -31,7 +31,7 @@ def exit_run(folder, steps, resume=False, **more):
 
 
 def test_a_checkpoint_does_not_grow_with_the_log(tmp_path):
-    rows = [{"steps": n, "minutes": n / 100, "loss": 1 / (n + 1)} for n in range(30_000)]
+    rows = [{"steps": n, "minutes": n / 100, "loss": round(1 / (n + 1), 5)} for n in range(30_000)]
     rows[20_000]["late"] = 1.0
     sizes = []
     with closing(Run(tmp_path)) as run:
@@ -42,14 +42,15 @@ def test_a_checkpoint_does_not_grow_with_the_log(tmp_path):
                 run.save_checkpoint({})
                 sizes.append((tmp_path / NEWEST).stat().st_size)
         run.log.write()  # as if killed between the log and the checkpoint
-    assert max(sizes) < 1.1 * sizes[0]
+    assert max(sizes) == sizes[0]
     with (tmp_path / "progress.csv").open("a") as file:
         file.write("30000,3")
     assert len(read_history(tmp_path)) == 30_000
     with closing(Run(tmp_path)) as run:
         run.load_checkpoint()
         run.save_checkpoint({})
-    assert read_history(tmp_path) == [pytest.approx(row, 1e-4) for row in rows[:21_000]]
+    rounded = [{name: round(value, 5) for name, value in row.items()} for row in rows]
+    assert read_history(tmp_path) == rounded[:21_000]
 
 
 def test_a_checkpoint_of_format_1_brings_its_whole_history(tmp_path):

@@ -277,7 +277,7 @@ def test_wilson_intervals():
 
 def test_the_log_keeps_small_values_and_large_counts(tmp_path):
     log, row = Log(tmp_path), {"steps": 123_456_789, "minutes": 1.5, "own_loss": 1.2345e-9}
-    log.add(row)
+    log.add(row | {"long": 4 / 3, "small": 1 / 30_000})
     log.write()
     log.close()
-    assert read_history(tmp_path) == [row]
+    assert read_history(tmp_path) == [row | {"long": 1.33333, "small": 3.3333e-5}]
