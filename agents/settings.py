@@ -31,8 +31,9 @@ def from_data(kind: type[Config], data: Any) -> Config:
         return TypeAdapter(kind).validate_python(data)
     except ValidationError as error:
         # Each kind of curriculum reports its own faults. The kind that was meant has the fewest.
-        counts = Counter(each["loc"][:2] for each in error.errors())
-        first = min(error.errors(), key=lambda each: counts[each["loc"][:2]])
+        faults = error.errors()
+        counts = Counter(each["loc"][:2] for each in faults)
+        first = min(faults, key=lambda each: counts[each["loc"][:2]])
         if isinstance(cause := first.get("ctx", {}).get("error"), SokobanError):
             raise cause from None
         name = ".".join(_keys_along(first["loc"], data))
